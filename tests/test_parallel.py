@@ -3,6 +3,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -60,6 +61,27 @@ def test_results_keep_their_order_and_errors_arrive(threads):
     assert list(parallel.each(pow, range(50), 2, label="", threads=threads)) == [n * n for n in range(50)]
     with pytest.raises(ZeroDivisionError):
         list(parallel.each(pow, [1, 0, 1], -1, label="", threads=threads))
+
+
+def test_a_slow_task_holds_up_no_other(monkeypatch):
+    monkeypatch.setattr(parallel, "cores", lambda: 2)
+    others_done, ended = threading.Event(), []
+
+    def task(number):
+        return number if number or others_done.wait(30) else None
+
+    for number in parallel.as_they_end(task, iter(range(50))):
+        ended.append(number)
+        if len(ended) == 49:
+            others_done.set()
+    assert ended == [*range(1, 50), 0]
+
+
+def test_every_task_ends_once_on_a_cluster_and_errors_arrive(cluster):
+    with parallel.on(cluster[0].scheduler.address):
+        assert sorted(parallel.as_they_end(pow, iter(range(50)), 2)) == [n * n for n in range(50)]
+        with pytest.raises(ZeroDivisionError):
+            list(parallel.as_they_end(pow, [1, 0, 1], -1))
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):

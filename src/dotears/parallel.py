@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -15,6 +16,7 @@ from dotears.errors import InputError
 from dotears.progress import inside_task, track
 
 T = TypeVar("T")
+_Collect = Callable[[Iterable[Any], int], Iterator[Any]]  # futures, and how many to hold → their results
 
 _CONNECT_SECONDS = 15
 _client: ContextVar[Any] = ContextVar("dask client", default=None)
@@ -60,28 +62,42 @@ def each(
     `function` must be importable and free of side effects, since a lost task is run again. On this
     machine it runs on `threads` threads (None: every core), which pays only if it releases the GIL.
     """
-    client = _client.get()
     threads = min(threads or cores(), cores(), len(items))
-    results: Iterable[T]
-    if client is not None:
-        results = _on_cluster(client, function, items, shared)
-    elif threads > 1:
-        results = _on_threads(threads, function, items, shared)
-    else:
-        results = (function(item, *shared) for item in items)
-    return track(results, label, len(items))
+    return track(_run(function, items, shared, threads, _in_order), label, len(items))
 
 
-def _on_threads(threads: int, function: Callable[..., T], items: Sequence[Any], shared: tuple) -> Iterator[T]:
+def as_they_end(function: Callable[..., T], items: Iterable[Any], *shared: Any) -> Iterator[T]:
+    """Like `each` on every core, but in no order, so that one slow task keeps no other core waiting.
+
+    An item is taken only when there is room for it.
+    """
+    return _run(function, items, shared, cores(), _first_come)
+
+
+def _run(
+    function: Callable[..., T], items: Iterable[Any], shared: tuple, threads: int, collect: _Collect
+) -> Iterator[T]:
+    if (client := _client.get()) is not None:
+        return _on_cluster(client, function, items, shared, collect)
+    if threads > 1:
+        return _on_threads(threads, function, items, shared, collect)
+    return (function(item, *shared) for item in items)
+
+
+def _on_threads(
+    threads: int, function: Callable[..., T], items: Iterable[Any], shared: tuple, collect: _Collect
+) -> Iterator[T]:
     pool = ThreadPoolExecutor(threads)
     try:
         with threadpool_limits(1, "blas"):  # or every task would start as many threads again
-            yield from _in_order((pool.submit(_task, function, item, shared) for item in items), 2 * threads)
+            yield from collect((pool.submit(_task, function, item, shared) for item in items), 2 * threads)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(client: Any, function: Callable[..., T], items: Sequence[Any], shared: tuple) -> Iterator[T]:
+def _on_cluster(
+    client: Any, function: Callable[..., T], items: Iterable[Any], shared: tuple, collect: _Collect
+) -> Iterator[T]:
     # Scattered data dies with its worker; the result of a task is made again. So ship it as a task.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -90,7 +106,7 @@ def _on_cluster(client: Any, function: Callable[..., T], items: Sequence[Any], s
         client.submit(_task, function, client.submit(_Parcel(item), pure=False), shipped, pure=False)
         for item in items
     )
-    yield from _in_order(futures, max(16, 4 * sum(client.nthreads().values())))
+    yield from collect(futures, max(16, 4 * sum(client.nthreads().values())))
 
 
 class _Parcel:
@@ -119,3 +135,16 @@ def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
+
+
+def _first_come(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
+    ended: SimpleQueue[Any] = SimpleQueue()
+    waiting = 0
+    for future in futures:
+        future.add_done_callback(ended.put)
+        waiting += 1
+        if waiting >= ahead:
+            waiting -= 1
+            yield ended.get().result()
+    for _ in range(waiting):
+        yield ended.get().result()

@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, takewhile
 from pathlib import Path
 from time import time
 from typing import Any
@@ -19,6 +19,7 @@ from dotears import parallel
 from dotears.errors import InputError
 from dotears.fingerprint import digest
 from dotears.methods import METHODS
+from dotears.progress import track
 from dotears.scoring.truth import directed_area, l1_distance, precision_recall, shd
 from dotears.studies.catalogue import PROFILES, Setting, Study
 from dotears.studies.designs import Design, NeuralGraph, SmallGraph, draw_sample, observational
@@ -70,14 +71,12 @@ def run_grid(options: SimulationOptions, folder: Path) -> pd.DataFrame:
     log.info("Simulated data: %d fits, of which %d are done already", len(fits), len(fits) - len(pending))
 
     deadline = np.inf if options.stop_after is None else time() + 60 * options.stop_after
-    running = parallel.each(
-        _run_before, pending, deadline, limit, codes, label="Simulation fits", threads=None
-    )
-    for fit, result in zip(pending, running, strict=True):
-        if result is None:
-            break
-        journals[_kind(fit)].add(keys[fit], result)
-        results[fit] = result
+    begun = takewhile(lambda _: time() < deadline, pending)
+    ended = parallel.as_they_end(_run_before, begun, deadline, limit, codes)
+    for fit, result in track(ended, "Simulation fits", len(pending)):
+        if result:
+            journals[_kind(fit)].add(keys[fit], result)
+            results[fit] = result
     _log_unfinished(results)
     rows = [
         row
@@ -90,9 +89,9 @@ def run_grid(options: SimulationOptions, folder: Path) -> pd.DataFrame:
     return table.astype(dict.fromkeys(numbers, float)).assign(simulated=True)
 
 
-def _run_before(fit: Fit, deadline: float, *shared: Any) -> Result | None:
+def _run_before(fit: Fit, deadline: float, *shared: Any) -> tuple[Fit, Result | None]:
     """A fit that has begun is finished and kept, so that a stop wastes no work."""
-    return run_fit(fit, *shared) if time() < deadline else None
+    return fit, run_fit(fit, *shared) if time() < deadline else None
 
 
 def _plan(options: SimulationOptions) -> Iterator[_Entry]:
