@@ -17,11 +17,22 @@ def fit(screen: Screen, settings: FitSettings) -> Estimate:
     from dotears.baselines.gies_search import search
 
     targets = knockdowns_with(screen, 2, "gies")
-    score = GaussIntL0Pen(
-        [cells_of(screen, target) for target in (CONTROL, *targets)], [[], *([target] for target in targets)]
-    )
+    groups = {target: cells_of(screen, target) for target in (CONTROL, *targets)}
+    score = GaussIntL0Pen(list(groups.values()), [[], *([target] for target in targets)])
+    score.part_sample_cov += _between_groups(groups)
     score.lmbda *= options.penalty
     for covariance in score.part_sample_cov:
         check_independent(covariance, screen, "gies")
     graph, total = search(score)
     return Estimate((graph != 0).astype(np.float64), {"score": total})
+
+
+def _between_groups(groups: dict[int, np.ndarray]) -> np.ndarray:
+    """For each gene, the covariance of the means of the groups in which it is not knocked down.
+
+    The package centres each group, which drops this evidence. In GIES's model a gene has one intercept.
+    """
+    means = np.array([cells.mean(axis=0) for cells in groups.values()])
+    sizes = np.array([len(cells) for cells in groups.values()])
+    kept = np.arange(means.shape[1])[:, None] != list(groups)
+    return np.array([np.cov(means, rowvar=False, bias=True, fweights=sizes * row) for row in kept])
