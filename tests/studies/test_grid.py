@@ -139,6 +139,12 @@ def test_cross_validation_rejects_penalties_that_empty_the_graph(tmp_path):
     assert (table["recall"] > 0.8).all()
 
 
+@pytest.mark.parametrize(("study", "layers"), [("two-genes", 0), ("forty-genes", 0), ("nonlinear", None)])
+def test_dcdi_is_linear_where_the_data_are(study, layers):
+    fit = fits.Fit("dcdi-g", STUDIES[study].settings[0].design, 0, 0, (0.1, None))
+    assert fits._settings(fit, fit.penalty).options.get("hidden_layers") == layers
+
+
 def test_dask_workers_that_are_daemons_give_the_same_table(tmp_path):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(

@@ -1,6 +1,5 @@
 """One method on one draw: choose λ, then fit, with every fit in a worker under the time limit."""
 
-import functools
 import threading
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,7 +13,7 @@ from dotears.methods import METHODS, fit_screen
 from dotears.model.estimate import FitSettings
 from dotears.screen.cells import Screen
 from dotears.studies import tuning
-from dotears.studies.designs import Design, SmallGraph, draw_sample
+from dotears.studies.designs import Design, RandomGraph, SmallGraph, draw_sample
 from dotears.studies.provenance import method_code, own_digest
 from dotears.studies.tuning import Penalty
 from dotears.studies.worker import FINISHED, NOT_INSTALLED, Outcome, Worker
@@ -70,7 +69,7 @@ def run_fit(fit: Fit, limit: float, codes: dict[tuple[str, bool], str]) -> Resul
     if penalty is None:
         return Result(unfinished[0].status, limit, message=f"in choosing λ: {unfinished[0].message}")
     screen = draw_sample(fit.design, fit.seed, fit.draw).screen
-    outcome = _call(fit.method, screen, penalty, fit.draw, limit)
+    outcome = _call(fit, screen, penalty, limit)
     l1, l2 = penalty if METHODS[fit.method].uses_l1 else (None, None)
     result = Result(outcome.status, limit, l1=l1, l2=l2, message=outcome.message)
     if outcome.status != FINISHED:
@@ -92,7 +91,7 @@ def _cross_validate(fit: Fit, limit: float) -> tuple[Penalty | None, list[Outcom
     for fold in range(tuning.FOLDS):
         train, test = tuning.split(screen, fold)
         for penalty in list(losses):
-            trials.append(outcome := _call(fit.method, train, penalty, fit.draw, limit))
+            trials.append(outcome := _call(fit, train, penalty, limit))
             if outcome.status == FINISHED:
                 losses[penalty] += tuning.held_out_loss(fit.method, outcome.value, train, test)
             else:
@@ -100,17 +99,26 @@ def _cross_validate(fit: Fit, limit: float) -> tuple[Penalty | None, list[Outcom
     return min(losses, key=losses.__getitem__, default=None), trials
 
 
-def _call(method: str, screen: Screen, penalty: Penalty, seed: int, limit: float) -> Outcome:
+def _call(fit: Fit, screen: Screen, penalty: Penalty, limit: float) -> Outcome:
     if not hasattr(_this_thread, "worker") or not _this_thread.worker.alive:
-        _this_thread.worker = Worker()
+        _this_thread.worker, _this_thread.warmed = Worker(), set()
     worker = _this_thread.worker
-    warmed = worker.call(_warm_up, method, limit=_WARM_UP_SECONDS)
-    if not worker.alive:
-        return warmed
-    return worker.call(_weights, method, screen, penalty, seed, limit=limit)
+    if fit.method not in _this_thread.warmed:
+        warmed = worker.call(_warm_up, fit.method, limit=_WARM_UP_SECONDS)
+        if not worker.alive:
+            return warmed
+        _this_thread.warmed.add(fit.method)
+    return worker.call(_weights, fit.method, screen, _settings(fit, penalty), limit=limit)
 
 
-@functools.cache
+def _settings(fit: Fit, penalty: Penalty) -> FitSettings:
+    l1, l2 = penalty
+    options: dict[str, Any] = {} if l2 is None else {"acyclicity": l2}
+    if fit.method.startswith("dcdi") and isinstance(fit.design, SmallGraph | RandomGraph):
+        options["hidden_layers"] = 0  # a linear model for linear data, as in the paper's scripts
+    return FitSettings(l1, threads=1, seed=fit.draw, options=options)
+
+
 def _warm_up(method: str) -> None:
     """Imports and compilation happen once in a process, and are no part of a fit's time or memory."""
     options = {"steps": 1} if method.startswith(("dcdi", "golem")) else {}
@@ -118,10 +126,8 @@ def _warm_up(method: str) -> None:
     fit_screen(screen, method, FitSettings(threads=1, options=options))
 
 
-def _weights(method: str, screen: Screen, penalty: Penalty, seed: int) -> np.ndarray:
-    l1, l2 = penalty
-    options: dict[str, Any] = {} if l2 is None else {"acyclicity": l2}
-    weights = fit_screen(screen, method, FitSettings(l1, threads=1, seed=seed, options=options)).weights
+def _weights(method: str, screen: Screen, settings: FitSettings) -> np.ndarray:
+    weights = fit_screen(screen, method, settings).weights
     if not np.isfinite(weights.to_numpy()).all():
         raise FloatingPointError("some weights are not finite")
     return weights.to_numpy(float)
