@@ -41,6 +41,19 @@ def test_every_environment_has_its_closed_form_moments(options):
         assert_moments(screen.values[screen.rows_of(gene)], weights, mean, sd)
 
 
+def test_a_leaky_knockdown_is_a_gene_by_gene_sweep_that_starts_from_the_noise():
+    screen = linear_screen(WEIGHTS, NOISE_SD, 50, np.random.default_rng(0), leak=0.25)
+    rng = np.random.default_rng(0)
+    for target in range(CONTROL, 4):
+        cells = rng.standard_normal((50, 4)) * NOISE_SD
+        for gene in (1, 0, 2, 3):  # the one causal order
+            if gene == target:
+                cells[:, gene] = cells[:, gene] / 4 + 0.5 * np.delete(cells, gene, axis=1).sum(axis=1)
+            else:
+                cells[:, gene] += cells @ WEIGHTS[:, gene]
+        np.testing.assert_allclose(screen.values[screen.rows_of(target)], cells, atol=1e-12)
+
+
 def test_controls_alone_have_their_closed_form_moments():
     screen = linear_controls(WEIGHTS, NOISE_SD, CELLS, np.random.default_rng(0))
     assert (screen.target == CONTROL).all()

@@ -3,7 +3,7 @@ import pytest
 
 from dotears.screen.cells import CONTROL
 from dotears.studies.catalogue import STUDIES
-from dotears.studies.designs import NeuralGraph, RandomGraph, SmallGraph, draw_sample, observational
+from dotears.studies.designs import Leak, NeuralGraph, RandomGraph, SmallGraph, draw_sample, observational
 
 
 @pytest.mark.parametrize(
@@ -52,6 +52,15 @@ def test_uneven_alpha_stays_within_a_fifth_of_four():
     own, noise = targets_and_noise("uneven")
     alpha = noise.std(axis=0) / own.std(axis=0)
     assert 3.1 < alpha.min() < 3.7 < 4.3 < alpha.max() < 4.9
+
+
+def test_a_leak_reaches_a_target_without_parents_and_a_soft_knockdown_does_not():
+    def least_variance(knockdown):
+        return targets_and_noise(knockdown)[0].var(axis=0).min()
+
+    # Noise variances lie between 1/4 and 4, and a knockdown divides its gene's by 16.
+    assert least_variance(0.5) < 4 / 16
+    assert least_variance(Leak(0.5)) > 0.5 * 11 / 4
 
 
 def test_nonlinear_graphs_have_the_expected_edges():

@@ -1,5 +1,6 @@
 """The paper's linear Gaussian screens."""
 
+import networkx as nx
 import numpy as np
 
 from dotears.screen.cells import CONTROL, Screen
@@ -19,13 +20,18 @@ def linear_screen(
     alpha: float | np.ndarray = 4.0,
     parental_share: float = 0.0,
     level: float = 0.0,
+    leak: float = 0.0,
 ) -> Screen:
     """`cells` controls, and as many under a knockdown of each gene.
 
     A knocked-down gene is `level + sqrt(parental_share) × its parents' input + its noise / alpha`.
     The defaults give a hard knockdown. `alpha` may differ by gene.
+
+    The authors' script makes a knockdown soft in another way, which `leak` follows. The gene gains
+    `sqrt(leak)` × the sum of every gene before it in a causal order, and of the noise of every gene after it.
     """
     genes = len(weights)
+    rank = np.argsort(list(nx.topological_sort(nx.DiGraph(weights != 0)))) if leak else np.zeros(genes)
     total_effects = np.linalg.inv(np.eye(genes) - weights)
     alphas = np.broadcast_to(alpha, genes)
     target = np.repeat(np.arange(CONTROL, genes), cells)
@@ -36,6 +42,8 @@ def linear_screen(
         if gene != CONTROL:
             from_parents = block[:, gene] - noise[:, gene]
             knocked = level + np.sqrt(parental_share) * from_parents + noise[:, gene] / alphas[gene]
+            others = block[:, rank < rank[gene]].sum(axis=1) + noise[:, rank > rank[gene]].sum(axis=1)
+            knocked += np.sqrt(leak) * others
             # Setting the gene moves everything downstream by its total effects.
             block += np.outer(knocked - block[:, gene], total_effects[gene])
         values[position * cells : (position + 1) * cells] = block

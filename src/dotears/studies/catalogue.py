@@ -6,7 +6,7 @@ from typing import Any
 
 from dotears.methods import METHODS, OURS, RIVALS
 from dotears.simulate.counts import CountDesign
-from dotears.studies.designs import Counts, Design, NeuralGraph, RandomGraph, SmallGraph
+from dotears.studies.designs import Counts, Design, Leak, NeuralGraph, RandomGraph, SmallGraph
 
 WEIGHTS = tuple(tenths / 10 for tenths in range(1, 16))
 RATIOS = (1, 2, 4, 10, 100)
@@ -70,7 +70,7 @@ def _random(
     )
 
 
-def _twenty(knockdown: str | float, variant: str = "all") -> tuple[Setting, ...]:
+def _twenty(knockdown: str | float | Leak, variant: str = "all") -> tuple[Setting, ...]:
     graphs = [("Erdős-Rényi", 0.2), ("Erdős-Rényi", 0.5), ("scale-free", 2), ("scale-free", 6)]
     return _random(20, graphs, {"strong": (0.8, 1.0), "weak": (0.3, 0.5)}, variant, knockdown)
 
@@ -81,6 +81,10 @@ _FORTY = _random(
     {"strong": (0.5, 2.0), "weak": (0.3, 1.0)},
 )
 _SOFT = tuple(setting for share in (0.0, 0.1, 0.25, 0.5) for setting in _twenty(share, f"π = {share}"))
+_LEAKY = (
+    *_twenty(0.0, "π = 0.0"),
+    *(setting for share in (0.1, 0.25, 0.5) for setting in _twenty(Leak(share), f"π = {share}")),
+)
 _NONLINEAR = tuple(
     Setting(
         NeuralGraph(edges, additive, knockdown),
@@ -108,6 +112,7 @@ STUDIES = {
     "threshold-sweep": Study("40 genes", _FORTY, sweep=True),
     "controls-only": Study("The controls-only loss", _FORTY, ("dotears", "dotears-controls-only")),
     "soft-knockdowns": Study("Soft knockdowns", _SOFT),
+    "soft-knockdowns-authors": Study("Soft knockdowns of the authors' script", _LEAKY),
     "uneven-alpha": Study("Uneven α", _twenty("uneven")),
     "fixed-knockdowns": Study("Fixed knockdowns", _twenty("fixed")),
     "nonlinear": Study("Nonlinear models", _NONLINEAR, (*OURS, *BASELINES, "dcdi-dsf")),

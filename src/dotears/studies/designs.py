@@ -52,12 +52,19 @@ class SmallGraph:
 
 
 @dataclass(frozen=True)
+class Leak:
+    """A soft knockdown as the authors' script makes it."""
+
+    share: float  # π
+
+
+@dataclass(frozen=True)
 class RandomGraph:
     genes: int
     family: Literal["Erdős-Rényi", "scale-free"]
     density: float  # the probability of an edge, or the edges of each new gene
     sizes: tuple[float, float]
-    knockdown: Literal["hard", "uneven", "fixed", "none"] | float = "hard"  # a number: soft, with this π
+    knockdown: Literal["hard", "uneven", "fixed", "none"] | Leak | float = "hard"  # a number: soft, its π
     cells: int = 100  # in each environment
 
     def sample(self, model_rng: np.random.Generator, rng: np.random.Generator) -> Sample:
@@ -75,6 +82,8 @@ class RandomGraph:
                 screen = linear_screen(weights, noise_sd, self.cells, rng, alpha=alpha)
             case "fixed":  # N(2, 1): dividing the noise by its own size leaves a variance of 1
                 screen = linear_screen(weights, noise_sd, self.cells, rng, alpha=noise_sd, level=2.0)
+            case Leak(leak):
+                screen = linear_screen(weights, noise_sd, self.cells, rng, alpha=_ALPHA, leak=leak)
             case _:
                 share = 0.0 if self.knockdown == "hard" else float(self.knockdown)
                 screen = linear_screen(weights, noise_sd, self.cells, rng, alpha=_ALPHA, parental_share=share)

@@ -40,9 +40,9 @@ def study_figures(study: str, fits: pd.DataFrame) -> dict[str, Figure]:
         return {f"{study}-{shape}": _turning(f"{title}, {shape}", rows) for shape, rows in shapes.items()}
     if STUDIES[study].sweep:
         return {study: _lines(title, fits, fits["threshold"], "Threshold")}
-    if study == "soft-knockdowns":
+    if study.startswith("soft-knockdowns"):
         share = fits["variant"].str.removeprefix("π = ").astype(float)
-        main = _lines(title, fits, share, "π, the share of the parents' variance that the target keeps")
+        main = _lines(title, fits, share, "π, which is 0 for a hard knockdown")
     else:
         main = _by_setting(title, fits, "area" if study == "counts" else "shd")
     return {study: main, f"{study}-metrics": _by_metric(title, fits)}
