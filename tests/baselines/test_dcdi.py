@@ -86,6 +86,19 @@ def test_the_flow_is_the_papers_formula_and_earns_nothing_where_it_is_clipped():
     assert log_slope[-1] < -30
 
 
+@pytest.mark.parametrize("size", [3, 10, 30, 100])
+def test_the_flows_gradient_stays_finite_where_every_unit_is_flat(size):
+    rng = np.random.default_rng(size)
+    shape = rng.normal(0, size, (2, 3, 4, 20_000)).astype(np.float32)
+    values = rng.normal(0, 3, 20_000).astype(np.float32)
+
+    def log_density(shape):
+        normal, log_slope = density._flow(values, shape)
+        return (log_slope - normal**2 / 2).sum()
+
+    assert np.isfinite(jax.jit(jax.grad(log_density))(shape)).all()
+
+
 def test_the_loss_leaves_out_the_gene_that_is_knocked_down():
     rng = np.random.default_rng(0)
     parameters = density.initial_parameters(3, DcdiOptions(), rng)

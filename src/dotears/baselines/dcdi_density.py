@@ -57,6 +57,9 @@ def _flow(values: jax.Array, shape: jax.Array) -> tuple[jax.Array, jax.Array]:
         # A clipped unit is flat. Crediting it with a slope would be density that training could get for free.
         rise = jnp.where(jnp.abs(inner) < _FLAT, slope * up * down, 0)
         ups, downs, rises = ((share * term).sum(axis=0) for term in (up, down, rise))
-        values = jnp.log(ups) - jnp.log(downs)
-        log_slope += jnp.log(rises / ups + rises / downs + 1e-15)
+        log_ups, log_downs = jnp.log(ups), jnp.log(downs)
+        values = log_ups - log_downs
+        # In logarithms, because the gradient of rises / ups overflows where every unit is flat.
+        rises += 1e-15 * jnp.minimum(ups, downs)
+        log_slope += jnp.log(rises) + jnp.log(ups + downs) - log_ups - log_downs
     return values, log_slope
