@@ -2,8 +2,15 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from dotears.methods import METHODS
 from dotears.report.cells import edge_figure
 from dotears.report.plots import correlation_figure
+from dotears.report.style import method_styles
+
+
+def test_no_two_methods_share_both_colour_and_marker():
+    looks = method_styles(list(METHODS)).values()
+    assert len({(look["color"], look["marker"]) for look in looks}) == len(METHODS)
 
 
 def test_thinning_many_pairs_leaves_no_hole():

@@ -68,7 +68,9 @@ def method_styles(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
     """`color`, `linestyle` and `marker` by method. Our methods and their rivals always look the same."""
     ordered = list(dict.fromkeys([*OURS, *RIVALS, *methods]))
     lines = (line for line in cycle(_LINES) for _ in PALETTE)
-    looks = zip(ordered, cycle(PALETTE), lines, cycle(_MARKERS))
+    # A colour that comes round again gets another marker too: a legend's short line hardly shows its dashes.
+    markers = (_MARKERS[(place + place // len(PALETTE)) % len(_MARKERS)] for place in range(len(ordered)))
+    looks = zip(ordered, cycle(PALETTE), lines, markers)
     styles = {name: {"color": c, "linestyle": line, "marker": marker} for name, c, line, marker in looks}
     return {name: styles[name] for name in methods}
 
