@@ -35,7 +35,7 @@ def means(fits: pd.DataFrame, values: pd.Series, form: str) -> pd.Series:
     """By method, best SHD first."""
     order = fits.groupby("method")["shd"].mean().sort_values().index
     finished = values.where(fits["status"] == FINISHED).astype(float)
-    return finished.groupby(fits["method"]).mean()[order].map(form.format)
+    return finished.groupby(fits["method"]).mean()[order].map(form.format).astype(str)
 
 
 def draws(fits: pd.DataFrame) -> pd.Series:
@@ -96,6 +96,8 @@ def tuning(fits: pd.DataFrame, tuned: pd.DataFrame) -> dict[str, pd.Series]:
 
 def print_table(title: str, columns: dict[str, pd.Series]) -> None:
     table = pd.concat(columns, axis=1).fillna("–")
+    if table.empty:  # the run left this study out
+        return
     print(f"\n{title} (simulated data)\n")
     print("|", " | ".join(["method", *table]), "|")
     print("|---" * (len(columns) + 1) + "|")
