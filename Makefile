@@ -32,7 +32,7 @@ lint: install-dev
 
 # After a change to an option or to a public docstring.
 generated: install
-	$(BIN)/python -m dotears.project.parameters conf/base
+	$(BIN)/python -m dotears.study.parameters conf/base
 	$(BIN)/python docs/generate.py
 
 install: $(VENV)/.run

@@ -16,16 +16,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from dotears.analyses.truth import average_precision, ranked_pairs, square_weights
+from dotears.cells.normalise import normalise
 from dotears.core.square import CONTROL
-from dotears.evaluation.truth import average_precision, ranked_pairs, square_weights
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS, OURS, RIVALS
-from dotears.preprocess.normalise import normalise
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.counts import CountDesign
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
 from dotears.simulation.studies.designs import Counts, Saturating
 from dotears.simulation.studies.fits import input_of
-from dotears.solvers.settings import FitSettings
 
 SURE = logit(0.9)
 

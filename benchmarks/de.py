@@ -88,8 +88,8 @@ def speed(arguments):
 
 def errors(arguments):
     if arguments.file:
+        from dotears.cells.prepared import prepare_screen
         from dotears.io.options import ScreenOptions
-        from dotears.preprocess.square.prepared import prepare_screen
 
         screen = prepare_screen(arguments.file, ScreenOptions(), halves=False).screen()
     else:

@@ -99,7 +99,7 @@ def write_old_frame(file, key, index_name, index, columns):
 
 
 def start_up(path):
-    import dotears.preprocess.square.prepared  # noqa: F401
+    import dotears.cells.prepared  # noqa: F401
 
 
 def sequential_read(path):
@@ -110,8 +110,8 @@ def sequential_read(path):
 
 
 def with_dotears(path):
+    from dotears.cells.prepared import prepare_screen
     from dotears.io.options import ScreenOptions
-    from dotears.preprocess.square.prepared import prepare_screen
 
     print(sorted(prepare_screen(path, ScreenOptions(genes=SELECTED)).screen().genes))
 

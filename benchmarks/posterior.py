@@ -16,18 +16,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.special import expit
 
+from dotears.analyses.truth import average_precision, ranked_pairs
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
-from dotears.evaluation.truth import average_precision, ranked_pairs
+from dotears.effects import effects_of
 from dotears.io.reading import screen_of
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS, OURS, RIVALS
-from dotears.preprocess.effects import effects_of
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.counts import CountDesign, count_screen
 from dotears.simulation.generators.saturating.cells import saturating_screen
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
-from dotears.solvers.settings import FitSettings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 BINS = [0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]

@@ -11,9 +11,9 @@ import pandas as pd
 from posterior import SHARED, fit_prototype, load_prototype
 
 import dotears
+from dotears.effects import effects_of, effects_with_halves, shuffled_labels
 from dotears.io.options import ScreenOptions
 from dotears.io.reading import read_screen
-from dotears.preprocess.effects import effects_of, effects_with_halves, shuffled_labels
 
 KNOWN = {
     "papalexi2021": [("JAK2", "STAT1"), ("STAT1", "PSMB9"), ("SMAD4", "FN1")],

@@ -15,8 +15,8 @@ import numpy as np
 from posterior import SHARED, fit_prototype, load_prototype
 
 import dotears
+from dotears.effects import effects_of
 from dotears.io.reading import screen_of
-from dotears.preprocess.effects import effects_of
 from dotears.simulation.generators.counts import CountDesign, count_screen
 from dotears.simulation.generators.saturating.effects import simulated_effects
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign, plan_experiment

@@ -9,11 +9,11 @@ import itertools
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dotears.evaluation.truth import shd
+from dotears.analyses.truth import shd
 from dotears.methods import dotears, likelihood
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, scale_free, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 GRAPHS = [(erdos_renyi, 0.1), (erdos_renyi, 0.2), (scale_free, 2), (scale_free, 4)]
 WEIGHTS = [(0.5, 2, 0.3), (0.3, 1, 0.2)]  # least, most, threshold

@@ -17,16 +17,16 @@ from importlib.util import find_spec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from dotears.analyses.truth import shd
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.evaluation.truth import shd
 from dotears.methods.fitting import fit_method
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers import lagrangian
+from dotears.methods.solvers.moments import knockdown_variances, moments_of
+from dotears.methods.solvers.order import path, search
 from dotears.simulation.generators.counts import CountDesign, count_screen
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import gene_names, linear_screen
-from dotears.solvers import lagrangian
-from dotears.solvers.moments import knockdown_variances, moments_of
-from dotears.solvers.order import path, search
-from dotears.solvers.settings import FitSettings
 
 SCREENS = ("40", "100", "200", "500", "1000", "2000", "counts")
 L1 = 0.1

@@ -14,27 +14,27 @@ import anndata
 import numpy as np
 import pandas as pd
 
+from dotears.analyses.edge_table import edge_table
+from dotears.analyses.held_out.table import held_out_scores
+from dotears.analyses.options import TrustOptions
+from dotears.analyses.same_cells.paper_scores import Evidence
+from dotears.analyses.shortlist import shortlist
+from dotears.analyses.stability import edge_confidence
+from dotears.analyses.study import evaluate
+from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects
 from dotears.core.square import CONTROL
-from dotears.evaluation.edge_table import edge_table
-from dotears.evaluation.held_out.table import held_out_scores
-from dotears.evaluation.options import TrustOptions
-from dotears.evaluation.same_cells.paper_scores import Evidence
-from dotears.evaluation.shortlist import shortlist
-from dotears.evaluation.stability import edge_confidence
-from dotears.evaluation.study import evaluate
+from dotears.effects import effects_of
 from dotears.io.options import ScreenOptions
 from dotears.io.reading import read_screen
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS
-from dotears.preprocess.effects import effects_of
-from dotears.preprocess.square.prepared import prepare_screen
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.counts import CountDesign, count_screen
 from dotears.simulation.generators.linear import gene_names
 from dotears.simulation.generators.saturating.cells import saturating_screen
 from dotears.simulation.generators.saturating.effects import simulated_effects
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign, plan_experiment
-from dotears.solvers.settings import FitSettings
 
 FIRST_SEED = 1000  # development used seeds below 100
 SETTINGS, OPTIONS = FitSettings(), TrustOptions()

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import dotears
-from dotears.project.parameters import list_parameters
+from dotears.study.parameters import list_parameters
 
 DOCS = Path(__file__).parent
 ORDER = ("fit", "estimate_effects", "read_effects", "Effects", "Network", "example_screen", "InputError")

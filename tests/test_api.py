@@ -10,7 +10,7 @@ import pytest
 
 import dotears
 from dotears.io.options import ScreenOptions
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 
 def test_the_real_screen_gives_the_known_edges(papalexi):

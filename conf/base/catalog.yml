@@ -1,4 +1,4 @@
-# The globals come from the parameters (src/dotears/project/context.py), so each screen has folders of its own.
+# The globals come from the parameters (src/dotears/study/context.py), so each screen has folders of its own.
 
 # What a run reads.
 

@@ -1,4 +1,4 @@
-# A run sets these from its parameters (src/dotears/project/context.py). Changing them here has no effect.
+# A run sets these from its parameters (src/dotears/study/context.py). Changing them here has no effect.
 screen: simulated
 results: data/08_reporting/simulated
 raw_folder: data/01_raw

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 from dotears._support import parallel
 from dotears._support.errors import InputError
 from dotears._support.keywords import pick, with_keywords
+from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
+from dotears.effects.gene_subset import with_genes
 from dotears.io.options import ALL_GENES, ScreenOptions
 from dotears.io.reading import read_screen
 from dotears.methods.fitting import fit_chosen
 from dotears.methods.registry import EFFECTS_METHOD, PAPER_METHOD, find_method
-from dotears.preprocess.effect_selection import with_genes
-from dotears.preprocess.square.prepared import prepare_screen
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -122,7 +122,7 @@ def _chosen_genes(effects: Effects, options: ScreenOptions) -> Effects:
 
 
 def _effects_of_cells(data: "AnnData | str | Path", options: ScreenOptions) -> Effects:
-    from dotears.preprocess.effects import effects_of
+    from dotears.effects import effects_of
 
     with read_screen(data, options) as screen:
         return effects_of(screen, options)

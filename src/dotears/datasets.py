@@ -1,14 +1,14 @@
 """The dataset types under the names that catalogs use, such as `dotears.datasets.NetworkDataset`."""
 
-from dotears.project.datasets.inputs import (
+from dotears.study.datasets.inputs import (
     CacheDataset,
     EdgeListsDataset,
     EffectsTableDataset,
     ScreenDataset,
     StringDataset,
 )
-from dotears.project.datasets.results import FolderDataset
-from dotears.project.datasets.working import (
+from dotears.study.datasets.results import FolderDataset
+from dotears.study.datasets.working import (
     AtomicDataset,
     CellsDataset,
     EffectsDataset,

@@ -2,12 +2,12 @@
 
 import warnings
 
-from dotears.project.context import ScreenContext
-from dotears.project.hooks.closing import ClosingHooks
-from dotears.project.hooks.command import CommandHooks
-from dotears.project.hooks.freshness import FreshnessHooks
-from dotears.project.hooks.resources import ResourceHooks
-from dotears.project.hooks.tracking import TrackingHooks
+from dotears.study.context import ScreenContext
+from dotears.study.hooks.closing import ClosingHooks
+from dotears.study.hooks.command import CommandHooks
+from dotears.study.hooks.freshness import FreshnessHooks
+from dotears.study.hooks.resources import ResourceHooks
+from dotears.study.hooks.tracking import TrackingHooks
 
 # Kedro's own call, which OmegaConf 2.4 deprecates. A user can do nothing about it.
 warnings.filterwarnings("ignore", r"register_new_resolver\(\) is deprecated")

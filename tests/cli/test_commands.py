@@ -9,11 +9,11 @@ import pytest
 from click.testing import CliRunner
 
 import dotears
+from dotears.analyses.truth import shd
 from dotears.cli.commands import main
-from dotears.evaluation.truth import shd
 from dotears.io.options import ScreenOptions
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 HOSTILE = ["</script><b>x", "=1+1"]
 

@@ -3,8 +3,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dotears.cells.prepared import prepare_screen
 from dotears.io.options import ScreenOptions
-from dotears.preprocess.square.prepared import prepare_screen
 
 _TARGETS = ["STAT1", "HLA-A", "MT-CO1", "U91328.19", "SEPT2", "KLF1"]
 _OTHERS = ["RPL3", "ACTB", "GAPDH", "MARCH8", "VIM", "FTL"]

@@ -8,9 +8,9 @@ import pytest
 from scipy import sparse
 
 from dotears._support.errors import InputError
+from dotears.cells.inspection import inspect_screen
+from dotears.cells.prepared import load_prepared, save_prepared
 from dotears.io.options import ScreenOptions
-from dotears.preprocess.inspection import inspect_screen
-from dotears.preprocess.square.prepared import load_prepared, save_prepared
 
 
 def reasons(extract):

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from dotears.methods.fitting import fit_method
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*[Zz]arr")
 

@@ -8,13 +8,13 @@ import pytest
 from scipy.optimize import minimize
 
 from dotears._support.errors import InputError
+from dotears.analyses.truth import shd
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.evaluation.truth import shd
 from dotears.methods import dotears, likelihood
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers.moments import knockdown_variances, moments_of
 from dotears.simulation.generators.graphs import erdos_renyi, scale_free, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.moments import knockdown_variances, moments_of
-from dotears.solvers.settings import FitSettings
 
 DEFAULT = FitSettings()
 SOLVERS = [
@@ -160,7 +160,7 @@ def test_restarts_buy_a_better_optimum():
 
 def test_a_time_budget_ends_the_restarts(monkeypatch):
     clock = itertools.count()
-    monkeypatch.setattr("dotears.solvers.order.search.monotonic", lambda: next(clock))
+    monkeypatch.setattr("dotears.methods.solvers.order.search.monotonic", lambda: next(clock))
     screen, _ = simulated(12, 0)
     assert 1 <= dotears.fit(screen, FitSettings(time_budget=300)).details["restarts"] <= 300 / 24
 

@@ -4,14 +4,14 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from dotears.analyses.truth import shd
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.evaluation.truth import shd
 from dotears.methods import likelihood
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers.moments import moments_of
+from dotears.methods.solvers.order.grams import leave_own_out
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.moments import moments_of
-from dotears.solvers.order.grams import leave_own_out
-from dotears.solvers.settings import FitSettings
 
 
 @pytest.mark.parametrize(("genes", "cells"), [(12, 200), (110, 30)])

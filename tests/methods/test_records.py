@@ -8,7 +8,7 @@ import pytest
 
 import dotears
 from dotears.methods.registry import METHODS
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 
 @pytest.mark.parametrize("name", METHODS)

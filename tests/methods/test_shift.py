@@ -7,15 +7,15 @@ import pytest
 from scipy import stats
 
 import dotears
+from dotears.analyses.truth import directed_area
+from dotears.cells.normalise import normalise
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.evaluation.truth import directed_area
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import RIVALS
+from dotears.methods.settings import FitSettings
 from dotears.methods.shift import search as shift
 from dotears.methods.shift.penalty import covariance_tiers, first_penalty
-from dotears.preprocess.normalise import normalise
 from dotears.simulation.generators.counts import CountDesign, count_screen
-from dotears.solvers.settings import FitSettings
 
 CHAIN = np.array([[0, 0.6, 0], [0, 0, -0.5], [0, 0, 0]])
 

@@ -18,7 +18,7 @@ import dotears
 from dotears.cli.commands import main
 from dotears.methods.registry import METHODS
 from dotears.pipeline_registry import register_pipelines
-from dotears.project.parameters import complete
+from dotears.study.parameters import complete
 
 HERE = Path(__file__).parent
 READING = "batch-key cell-table control gene-key genes layer max-memory-gb min-cells normalise target-key"

@@ -7,16 +7,18 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 
+from dotears.analyses.edge_table import edge_table
+from dotears.analyses.held_out.fits import NoFit
+from dotears.analyses.held_out.table import held_out_scores
+from dotears.analyses.knockdown_checks import knockdown_checks
+from dotears.analyses.options import TrustOptions
+from dotears.analyses.same_cells.correlation import held_out_correlation
+from dotears.analyses.same_cells.paper_scores import Evidence, areas, curves, paper_table
+from dotears.analyses.shortlist import shortlist
+from dotears.analyses.verdict import reach_verdict
+from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects
-from dotears.evaluation.edge_table import edge_table
-from dotears.evaluation.held_out.fits import NoFit
-from dotears.evaluation.held_out.table import held_out_scores
-from dotears.evaluation.knockdown_checks import knockdown_checks
-from dotears.evaluation.options import TrustOptions
-from dotears.evaluation.same_cells.correlation import held_out_correlation
-from dotears.evaluation.same_cells.paper_scores import Evidence, areas, curves, paper_table
-from dotears.evaluation.shortlist import shortlist
-from dotears.evaluation.verdict import reach_verdict
+from dotears.effects import effects_with_halves
 from dotears.evidence.de.table import DEOptions, differential_expression
 from dotears.evidence.links import Links, pair_table
 from dotears.evidence.string.lookup import StringOptions
@@ -24,11 +26,9 @@ from dotears.io.options import ScreenOptions
 from dotears.io.reading import read_screen
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS
-from dotears.preprocess.effects import effects_with_halves
-from dotears.preprocess.square.prepared import prepare_screen
+from dotears.methods.settings import FitSettings
 from dotears.report.findings import Findings
 from dotears.report.page import render
-from dotears.solvers.settings import FitSettings
 
 PERTURBED = ["</script><b>x", "$x^$", "=1+1", "STAT1", "STAT10", "__proto__", "<!--<script>", "ALONE"]
 READOUTS = ["SEPT2", 'two "words", more', *(f"R{number}" for number in range(30))]

@@ -13,12 +13,12 @@ import pytest
 
 import dotears
 from dotears._support import parallel
-from dotears.evaluation.options import TrustOptions
-from dotears.evaluation.stability import edge_confidence
+from dotears.analyses.options import TrustOptions
+from dotears.analyses.stability import edge_confidence
 from dotears.evidence.de.table import differential_expression
 from dotears.methods.fitting import fit_method
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.counts import CountDesign, count_screen
-from dotears.solvers.settings import FitSettings
 
 distributed = pytest.importorskip("distributed", reason="Dask is not installed")
 

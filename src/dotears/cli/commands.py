@@ -14,8 +14,8 @@ from dotears.cli.flags import flags_named, flags_of, given
 from dotears.cli.mistakes import as_messages
 from dotears.cli.runs import mlflow
 from dotears.io.options import ScreenOptions, names_a_file
-from dotears.project.options import StudyOptions
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.study.options import StudyOptions
 
 _PATH = click.Path(path_type=Path, readable=False)
 _CLICK_SETTINGS = {
@@ -119,7 +119,7 @@ def validate(
 @as_messages()
 def inspect(files: tuple[str, ...], **flags: Any) -> None:
     """Say what a screen holds, and what to run next."""
-    from dotears.preprocess.inspection import inspect_screen
+    from dotears.cells.inspection import inspect_screen
 
     logging.getLogger("dotears").setLevel(logging.ERROR)  # the answer has the same facts
     click.echo(inspect_screen(_one_or_lanes(list(files)), ScreenOptions(**given(flags))))

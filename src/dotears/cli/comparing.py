@@ -24,11 +24,11 @@ def compare(a: Path, b: Path, out: Path, method: str | None) -> None:
     Without effects on both sides, differences are listed but cannot be tested.
     """
     from dotears._support.atomic import write_all
+    from dotears.analyses.comparison import compare_results, overlap_of
+    from dotears.analyses.stored_results import open_results
     from dotears.core.network.conversion import labelled_csv
-    from dotears.evaluation.comparison import compare_results, overlap_of
-    from dotears.evaluation.stored_results import open_results
-    from dotears.project.tracking.runs import log_run
     from dotears.report.comparison import comparison_page, summary_of
+    from dotears.study.tracking.runs import log_run
 
     if {a.resolve(), b.resolve()} & {(out / name).resolve() for name in (_TABLE, _PAGE)}:
         raise InputError("The comparison would overwrite one of its inputs. Choose another --out.")

@@ -27,7 +27,7 @@ def mlflow(folder: Path, port: int | None) -> None:
 
     DIR is the --out of `dotears validate`, or a checkout. By default it is the current folder.
     """
-    from dotears.project.tracking.database import DATABASE, experiments_in, uri_of
+    from dotears.study.tracking.database import DATABASE, experiments_in, uri_of
 
     experiments = experiments_in(folder)
     port = _free_port(port)

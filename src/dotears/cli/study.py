@@ -10,7 +10,7 @@ from platformdirs import user_cache_dir
 
 from dotears.cli.flags import assigned, check_environment
 from dotears.io.options import ScreenOptions
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 _RENAMED = {
     **{field.name: f"screen.{field.name}" for field in fields(ScreenOptions)},
@@ -44,7 +44,7 @@ def _conf_folder() -> Path:
 
 
 def _parameters(flags: dict[str, Any], assignments: Sequence[str]) -> dict[str, Any]:
-    from dotears.project.context import literal
+    from dotears.study.context import literal
 
     parameters = assigned(assignments)
     for flag, value in flags.items():

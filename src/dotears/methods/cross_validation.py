@@ -9,10 +9,10 @@ import numpy as np
 from dotears._support import parallel
 from dotears._support.errors import InputError
 from dotears.core.square import SquareScreen
-from dotears.solvers import lagrangian
-from dotears.solvers.moments import Moments, Pooling, moments_of
-from dotears.solvers.order import path, search
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers import lagrangian
+from dotears.methods.solvers.moments import Moments, Pooling, moments_of
+from dotears.methods.solvers.order import path, search
 
 _FOLDS = 5
 _PENALTIES = (100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)  # every other is the paper's

@@ -13,10 +13,10 @@ from dotears.core.square import SquareScreen
 from dotears.methods.cross_validation import choose_l1
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method, Tuning
-from dotears.solvers import lagrangian
-from dotears.solvers.moments import Moments, Pooling, filled, knockdown_variances, moments_of
-from dotears.solvers.order import path, search
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers import lagrangian
+from dotears.methods.solvers.moments import Moments, Pooling, filled, knockdown_variances, moments_of
+from dotears.methods.solvers.order import path, search
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from dotears.io.reading import screen_of
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
 from dotears.methods.registry import METHODS, OURS, find_method
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def _on_effects(effects: Effects, method: Method, settings: FitSettings) -> Esti
 
 def _on_cells(screen: SquareScreen, method: Method, settings: FitSettings) -> Estimate:
     if method.fit_cells is None:
-        from dotears.preprocess.effects import effects_of
+        from dotears.effects import effects_of
 
         return _on_effects(effects_of(screen_of(screen)), method, settings)
     if left_out := set(genes_left_out(screen, method.name)):

@@ -7,11 +7,11 @@ import numpy as np
 from dotears.core.square import SquareScreen
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
-from dotears.solvers.moments import filled, knockdown_variances, moments_of
-from dotears.solvers.order import path, search
-from dotears.solvers.order.grams import Grams
-from dotears.solvers.order.moves import Score
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers.moments import filled, knockdown_variances, moments_of
+from dotears.methods.solvers.order import path, search
+from dotears.methods.solvers.order.grams import Grams
+from dotears.methods.solvers.order.moves import Score
 
 _SLIDE_FULLY = 100  # up to so many genes, each is tried in every place of the order
 _START_L1 = 0.1  # the λ of the dotears order from which the search starts: the paper's

@@ -12,7 +12,7 @@ from dotears._support.options import Options
 from dotears.core.effects.effects import Effects
 from dotears.core.square import SquareScreen
 from dotears.methods.estimate import Estimate
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 # Mean squared errors (environment × gene, controls first), the weights and the training cells → a loss.
 HeldOutLoss = Callable[[np.ndarray, np.ndarray, SquareScreen], float]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from dotears._support.wording import counted, format_names, signed_edge
-from dotears.evaluation.comparison import DIFFERENT, FDR, Result, overlap_of
+from dotears.analyses.comparison import DIFFERENT, FDR, Result, overlap_of
 from dotears.report.tables import Cell, Table
 from dotears.report.templates import render_page
 

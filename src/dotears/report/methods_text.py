@@ -9,13 +9,13 @@ from typing import Any
 
 from dotears import __version__
 from dotears._support.wording import counted, listed
+from dotears.cells.selection import LOW_VARIANCE
 from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects
 from dotears.core.effects.statistics import RESPONSE_FDR
 from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
 from dotears.evidence.string.lookup import StringOptions
 from dotears.methods.registry import METHODS
-from dotears.preprocess.square.selection import LOW_VARIANCE
 from dotears.report.findings import Findings
 from dotears.report.references import Citations
 

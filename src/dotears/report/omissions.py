@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dotears._support.wording import counted
+from dotears.cells import selection
+from dotears.cells.normalise import FEW_CONTROLS
 from dotears.methods.registry import WITHOUT_CONTROLS
-from dotears.preprocess.normalise import FEW_CONTROLS
-from dotears.preprocess.square import selection
 from dotears.report.findings import Findings
 
 # Genes that were never in the running for the paper's study are thousands, and their names say nothing.

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from dotears.analyses.edge_table import READINGS, edge_table
+from dotears.analyses.same_cells.paper_scores import Evidence
 from dotears.core.effects.effects import LOG2_FOLD_CHANGE, Effects
 from dotears.core.network.edges import LIKELY, count_edges
 from dotears.core.network.network import Network
-from dotears.evaluation.edge_table import READINGS, edge_table
-from dotears.evaluation.same_cells.paper_scores import Evidence
 from dotears.methods.registry import METHODS
 from dotears.report import listings
 from dotears.report.cells import packed_cells

@@ -13,11 +13,11 @@ from scipy import io
 
 import dotears
 from dotears import InputError
+from dotears.cells.inspection import inspect_screen
 from dotears.cli.commands import main
 from dotears.io.formats.opening import files_read
 from dotears.io.labels.guide_calls import fewest_counts
 from dotears.io.options import ScreenOptions
-from dotears.preprocess.inspection import inspect_screen
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::FutureWarning", "ignore:.*[Zz]arr", "ignore:Observation names"

@@ -12,7 +12,7 @@ from scipy.stats import norm
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.baselines.dcdi import fit_flow, fit_gaussian
 from dotears.methods.baselines.dcdi_options import DcdiOptions, FlowDcdiOptions
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 jax = pytest.importorskip("jax")
 density = pytest.importorskip("dotears.methods.baselines.dcdi_density")

@@ -5,9 +5,9 @@ import pytest
 
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.baselines.direct_lingam import fit
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import gene_names
-from dotears.solvers.settings import FitSettings
 
 pytestmark = pytest.mark.skipif(find_spec("lingam") is None, reason="lingam is not installed")
 

@@ -3,9 +3,9 @@ import pytest
 
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.baselines.gies import fit
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 gies = pytest.importorskip("gies")
 

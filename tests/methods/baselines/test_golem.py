@@ -6,9 +6,9 @@ from scipy.optimize import minimize
 from dotears.core.square import CONTROL
 from dotears.methods.baselines import golem
 from dotears.methods.baselines.cycles import without_cycles
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 BOTH = pytest.mark.parametrize("equal", [True, False])
 

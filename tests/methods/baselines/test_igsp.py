@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dotears.methods.baselines.igsp import fit, fit_unknown_targets
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 pytestmark = pytest.mark.skipif(find_spec("causaldag") is None, reason="causaldag is not installed")
 

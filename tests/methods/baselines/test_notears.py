@@ -8,9 +8,9 @@ import pytest
 
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.baselines.notears import fit, fit_interventional
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 
 def two_genes(weight, ratio):

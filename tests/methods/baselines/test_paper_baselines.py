@@ -14,8 +14,8 @@ from dotears.core.square import CONTROL
 from dotears.methods.baselines.cycles import without_cycles
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 BASELINES = [name for name, method in METHODS.items() if method.role == "baseline"]
 QUICK = [name for name in BASELINES if not name.startswith("dcdi")]
@@ -137,7 +137,7 @@ sys.modules.update(dict.fromkeys(["gies", "causaldag", "jax", "lingam", "sklearn
 import numpy as np
 from dotears import InputError
 from dotears.methods.fitting import fit_method
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.linear import linear_screen
 screen = linear_screen(np.zeros((2, 2)), np.ones(2), 20, np.random.default_rng(0))
 for method in sys.argv[1:]:

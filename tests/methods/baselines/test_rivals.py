@@ -3,12 +3,12 @@ import pandas as pd
 import pytest
 
 from dotears._support.errors import InputError
+from dotears.analyses.truth import directed_area
 from dotears.core.effects.effects import Effects
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.evaluation.truth import directed_area
 from dotears.methods.fitting import fit_method
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
-from dotears.solvers.settings import FitSettings
 
 LOOP = np.array([[0, 0.5, 0], [0, 0, -0.4], [0.3, 0, 0]])
 

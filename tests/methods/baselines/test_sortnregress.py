@@ -3,9 +3,9 @@ import pytest
 
 from dotears.core.square import CONTROL
 from dotears.methods.baselines.sortnregress import fit
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import linear_screen
-from dotears.solvers.settings import FitSettings
 
 pytest.importorskip("sklearn")
 

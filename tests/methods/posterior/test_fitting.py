@@ -8,8 +8,8 @@ import pytest
 
 import dotears
 from dotears._support.errors import InputError
+from dotears.analyses.truth import average_precision
 from dotears.core.effects.effects import Effects
-from dotears.evaluation.truth import average_precision
 from dotears.methods.posterior import inference
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import dotears
-from dotears.evaluation.truth import average_precision, ranked_pairs
+from dotears.analyses.truth import average_precision, ranked_pairs
+from dotears.effects import effects_with_halves
 from dotears.io.options import ScreenOptions
 from dotears.io.reading import read_screen
-from dotears.preprocess.effects import effects_with_halves
 
 
 def test_dream4(shared):

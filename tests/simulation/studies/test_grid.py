@@ -8,15 +8,15 @@ from sklearn.metrics import average_precision_score
 
 from dotears._support import parallel
 from dotears._support.errors import InputError
+from dotears.effects import effects_of
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS
-from dotears.preprocess.effects import effects_of
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
 from dotears.simulation.studies import designs, fits, grid
 from dotears.simulation.studies.catalogue import PROFILES, STUDIES, Profile
 from dotears.simulation.studies.grid import run_grid
 from dotears.simulation.studies.options import SimulationOptions
-from dotears.solvers.settings import FitSettings
 
 MEASURED = ["seconds", "memory_mb"]
 

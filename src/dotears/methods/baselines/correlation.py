@@ -5,7 +5,7 @@ import numpy as np
 from dotears.core.square import SquareScreen
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 _BLOCK = 8192  # cells converted to float64 at a time
 

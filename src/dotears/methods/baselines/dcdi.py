@@ -14,7 +14,7 @@ from dotears.methods.baselines.dcdi_options import DcdiOptions, FlowDcdiOptions
 from dotears.methods.baselines.inputs import on_varying_genes
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method, Tuning, fixed_l1, read_options
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 if TYPE_CHECKING:
     from dotears.methods.baselines.dcdi_training import Trainer

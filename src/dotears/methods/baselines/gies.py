@@ -12,7 +12,7 @@ from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.baselines.inputs import cells_of, check_independent, knockdowns_with, on_varying_genes
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method, MethodOptions, read_options
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from dotears.methods.baselines.cycles import without_cycles
 from dotears.methods.baselines.inputs import cells_of, on_varying_genes, regular_controls
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method, MethodOptions, SecondPenalty, Tuning, fixed_l1, read_options
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 _WINDOW = 1000
 _WARM_START_L1 = 0.02  # the paper's value for GOLEM-EV

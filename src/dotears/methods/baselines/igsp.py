@@ -18,7 +18,7 @@ from dotears.core.square import SquareScreen
 from dotears.methods.baselines.inputs import cells_of, knockdowns_with, on_varying_genes, regular_controls
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method, MethodOptions, read_options
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 _global_generator = threading.Lock()
 

@@ -9,7 +9,7 @@ import numpy as np
 from dotears._support.errors import InputError
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.estimate import Estimate
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from dotears.core.square import SquareScreen
 from dotears.methods.baselines.total_effects import total_effects
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
+from dotears.methods.settings import FitSettings
 from dotears.methods.shift.moments import measure_shifts
-from dotears.solvers.settings import FitSettings
 
 _SMALLEST_SINGULAR_VALUE = 1e-3
 

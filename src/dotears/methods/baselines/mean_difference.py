@@ -7,8 +7,8 @@ from dotears.core.square import SquareScreen
 from dotears.methods.baselines.total_effects import total_effects
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
+from dotears.methods.settings import FitSettings
 from dotears.methods.shift.moments import measure_shifts
-from dotears.solvers.settings import FitSettings
 
 
 def fit(screen: SquareScreen, settings: FitSettings) -> Estimate:

@@ -8,8 +8,8 @@ from dotears.methods.baselines.inputs import on_varying_genes
 from dotears.methods.dotears import fit_least_squares
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
-from dotears.solvers.moments import Pooling
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.methods.solvers.moments import Pooling
 
 
 @on_varying_genes

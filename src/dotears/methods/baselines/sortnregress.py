@@ -6,7 +6,7 @@ from dotears.core.square import SquareScreen
 from dotears.methods.baselines.inputs import on_varying_genes, regular_controls
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 
 @on_varying_genes

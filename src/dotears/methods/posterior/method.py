@@ -6,7 +6,7 @@ from dotears._support.options import Level, PositiveCount, option
 from dotears.core.effects.effects import Effects
 from dotears.methods.estimate import Estimate
 from dotears.methods.record import Method, MethodOptions, read_options
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
 
 NAME = "posterior"
 

@@ -15,11 +15,11 @@ from dotears.core.square import SquareScreen
 from dotears.methods.estimate import Estimate
 from dotears.methods.likelihood import search_likelihood
 from dotears.methods.record import Method, MethodOptions, read_options
+from dotears.methods.settings import FitSettings
 from dotears.methods.shift.moments import CLEAR, Shifts, shrink
 from dotears.methods.shift.offsets import clean_shifts
 from dotears.methods.shift.penalty import covariance_tiers, first_penalty, tiered_penalty
-from dotears.solvers.order.grams import leave_own_out
-from dotears.solvers.settings import FitSettings
+from dotears.methods.solvers.order.grams import leave_own_out
 
 _SHRINKAGE_Z = 1.5  # standard errors: a shift of this size is halved, and supports no edge of its knockdown
 _SHRINKAGE_CHOICES = np.linspace(_SHRINKAGE_Z, 4.0, 51)  # a large screen needs one of the later ones

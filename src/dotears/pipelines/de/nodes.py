@@ -6,8 +6,8 @@ import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears.evidence.de.table import DEOptions, differential_expression
-from dotears.project.cache import Cache
-from dotears.project.cached_data import Cells, NoCells
+from dotears.study.cache import Cache
+from dotears.study.cached_data import Cells, NoCells
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from dotears._support.errors import InputError
 from dotears._support.fingerprint import digest
 from dotears.core.effects.effects import Effects
 from dotears.core.screen import Screen
+from dotears.effects import effects_of, effects_with_halves
+from dotears.effects.gene_subset import with_genes
 from dotears.io.options import ScreenOptions
-from dotears.preprocess.effect_selection import with_genes
-from dotears.preprocess.effects import effects_of, effects_with_halves
-from dotears.project.cache import Cache, Writer
-from dotears.project.cached_data import CachedEffects
-from dotears.project.folder_names import folder_name
-from dotears.project.input_files import EffectsTable, ScreenFiles
+from dotears.study.cache import Cache, Writer
+from dotears.study.cached_data import CachedEffects
+from dotears.study.folder_names import folder_name
+from dotears.study.input_files import EffectsTable, ScreenFiles
 
 log = logging.getLogger(__name__)
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dotears._support.errors import InputError
+from dotears.analyses.held_out.fits import NoFit
 from dotears.core.network.network import Network
-from dotears.evaluation.held_out.fits import NoFit
 from dotears.methods.fitting import settings_to_compare
 from dotears.methods.registry import EFFECTS_METHOD, METHODS, OURS, PAPER_METHOD, RIVALS, WITHOUT_CONTROLS
-from dotears.project.cache import Cache
-from dotears.project.cached_data import CachedEffects, CachedScreen, Cells, NoCells
-from dotears.project.fits import FitData, HalfFits, data_for, end_worker, fit_chosen_once, fit_each, load_fit
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.study.cache import Cache
+from dotears.study.cached_data import CachedEffects, CachedScreen, Cells, NoCells
+from dotears.study.fits import FitData, HalfFits, data_for, end_worker, fit_chosen_once, fit_each, load_fit
 
 log = logging.getLogger(__name__)
 

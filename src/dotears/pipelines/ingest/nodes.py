@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dotears.project.input_files import EffectsTable, ScreenFiles
+from dotears.study.input_files import EffectsTable, ScreenFiles
 
 
 def locate_screen(screen: ScreenFiles | None, table: EffectsTable | None) -> dict[str, Any]:

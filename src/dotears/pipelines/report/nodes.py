@@ -10,9 +10,9 @@ from dotears.core.effects.effects import Effects
 from dotears.core.network import conversion, storage
 from dotears.core.network.network import Network
 from dotears.methods.registry import EFFECTS_METHOD
-from dotears.project.cached_data import CachedEffects, CachedScreen, Cells
 from dotears.report.findings import Findings
 from dotears.report.metrics import metrics_of
+from dotears.study.cached_data import CachedEffects, CachedScreen, Cells
 
 # The tables of `Findings` that are also saved by themselves.
 _TABLES = {

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from dotears.analyses.same_cells.correlation import held_out_correlation
+from dotears.analyses.same_cells.paper_scores import Evidence, areas, curves, paper_table
 from dotears.core.network.network import Network
-from dotears.evaluation.same_cells.correlation import held_out_correlation
-from dotears.evaluation.same_cells.paper_scores import Evidence, areas, curves, paper_table
 from dotears.evidence.links import Links
-from dotears.project.cached_data import Cells, NoCells
+from dotears.study.cached_data import Cells, NoCells
 
 
 def score_networks(

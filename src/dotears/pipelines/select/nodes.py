@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from dotears._support.errors import InputError
+from dotears.cells.prepared import save_prepared
 from dotears.io.options import ALL_GENES, ScreenOptions
-from dotears.preprocess.square.prepared import save_prepared
-from dotears.project.cache import Cache
-from dotears.project.cached_data import CachedScreen, Cells, NoCells
-from dotears.project.input_files import ScreenFiles
+from dotears.study.cache import Cache
+from dotears.study.cached_data import CachedScreen, Cells, NoCells
+from dotears.study.input_files import ScreenFiles
 
 log = logging.getLogger(__name__)
 

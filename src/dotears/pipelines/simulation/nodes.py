@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from dotears.project.cache import Cache
 from dotears.simulation.studies.options import SimulationOptions
+from dotears.study.cache import Cache
 
 
 def run_studies(options: SimulationOptions, cache: Cache) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """The nodes of the pipeline `string`."""
 
+from dotears.analyses.held_out.fits import claimed_edges
+from dotears.analyses.hints import without_hint
+from dotears.analyses.options import TrustOptions
 from dotears.core.network.network import Network
-from dotears.evaluation.held_out.fits import claimed_edges
-from dotears.evaluation.hints import without_hint
-from dotears.evaluation.options import TrustOptions
 from dotears.evidence.links import Links
 from dotears.evidence.string.lookup import StringOptions
-from dotears.project.cached_data import CachedScreen, Cells
-from dotears.project.datasets.inputs import EdgeList, StringDatabase
+from dotears.study.cached_data import CachedScreen, Cells
+from dotears.study.datasets.inputs import EdgeList, StringDatabase
 
 
 def list_linked_genes(cells: Cells, networks: dict[str, Network], options: TrustOptions) -> list[str]:

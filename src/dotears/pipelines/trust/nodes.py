@@ -5,21 +5,21 @@ from typing import Any
 
 import pandas as pd
 
+from dotears.analyses import verdict
+from dotears.analyses.edge_table import edge_table
+from dotears.analyses.held_out.table import held_out_scores
+from dotears.analyses.knockdown_checks import knockdown_checks
+from dotears.analyses.options import TrustOptions
+from dotears.analyses.same_cells.paper_scores import Evidence
+from dotears.analyses.shortlist import shortlist
+from dotears.analyses.stability import edge_confidence
 from dotears.core.network.network import Network
-from dotears.evaluation import verdict
-from dotears.evaluation.edge_table import edge_table
-from dotears.evaluation.held_out.table import held_out_scores
-from dotears.evaluation.knockdown_checks import knockdown_checks
-from dotears.evaluation.options import TrustOptions
-from dotears.evaluation.same_cells.paper_scores import Evidence
-from dotears.evaluation.shortlist import shortlist
-from dotears.evaluation.stability import edge_confidence
 from dotears.evidence.links import Links
-from dotears.project.cache import Cache
-from dotears.project.cached_data import CachedEffects, CachedScreen, Cells, NoCells
-from dotears.project.fits import HalfFits, data_for
-from dotears.project.hooks.command import Command
-from dotears.solvers.settings import FitSettings
+from dotears.methods.settings import FitSettings
+from dotears.study.cache import Cache
+from dotears.study.cached_data import CachedEffects, CachedScreen, Cells, NoCells
+from dotears.study.fits import HalfFits, data_for
+from dotears.study.hooks.command import Command
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dotears.cells.normalise import normalise
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.preprocess.normalise import normalise
 from dotears.simulation.generators.graphs import erdos_renyi, with_weights
 from dotears.simulation.generators.linear import gene_names
 

@@ -12,15 +12,15 @@ from dotears._support.worker import FINISHED, NOT_INSTALLED, Outcome, Worker
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
+from dotears.effects import effects_of
 from dotears.methods import registry
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS
-from dotears.preprocess.effects import effects_of
+from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.counts import CountDesign
 from dotears.simulation.studies import tuning
 from dotears.simulation.studies.designs import Counts, Design, RandomGraph, Sample, SmallGraph, draw_sample
 from dotears.simulation.studies.tuning import Penalty
-from dotears.solvers.settings import FitSettings
 
 _WARM_UP_SECONDS = 600  # the first use of a solver may have to compile it
 _SMALL_CHAIN = SmallGraph("chain", 1.0, 1, cells=100)

@@ -20,8 +20,7 @@ from dotears._support.errors import InputError
 from dotears._support.fingerprint import digest
 from dotears._support.progress import track
 from dotears._support.worker import FAILED, FINISHED, NOT_INSTALLED
-from dotears.core.network.network import Network
-from dotears.evaluation.truth import (
+from dotears.analyses.truth import (
     average_precision,
     l1_distance,
     precision_recall,
@@ -29,6 +28,7 @@ from dotears.evaluation.truth import (
     shd,
     square_weights,
 )
+from dotears.core.network.network import Network
 from dotears.methods.registry import METHODS
 from dotears.simulation.studies.catalogue import PROFILES, Setting, Study
 from dotears.simulation.studies.designs import Design, NeuralGraph, SmallGraph, draw_sample, observational

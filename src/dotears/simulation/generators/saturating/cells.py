@@ -10,10 +10,10 @@ import pandas as pd
 from anndata import AnnData
 
 from dotears._support.atomic import replacing
+from dotears.cells.normalise import normalise
 from dotears.core.screen import NO_COLUMN, Guides, Screen, one_hot
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.io.matrix import Matrix
-from dotears.preprocess.normalise import normalise
 from dotears.simulation.generators.saturating.experiment import Experiment, SaturatingDesign, plan_experiment
 
 _CONTROL_LABEL = "non-targeting"

@@ -1,0 +1,47 @@
+"""How far a sum of held-out effects strays when the labels are shuffled within batches.
+
+A shuffled perturbation is a random draw of cells. So its effects have their standard errors, and are
+correlated as the genes are between cells; all perturbations also share the noise of the controls. A sum of
+such effects is close to normal, and its spread follows from a sample of the cells, with no further pass.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dotears.analyses.grid import Grid
+from dotears.core.effects.effects import Effects
+
+
+@dataclass(frozen=True, eq=False)
+class ShuffledLabels:
+    """The noise of a screen's effects, in standard errors."""
+
+    genes: pd.Index
+    residuals: np.ndarray | None  # cells × genes, each column of length 1; None: the genes are independent
+    control_share: pd.Series  # by perturbation: the share of its effects' variance that the controls bring
+
+    @classmethod
+    def of(cls, effects: Effects) -> "ShuffledLabels":
+        """Return the noise of these effects. Their halves have the same, in their own errors."""
+        residuals, share = effects.residual_sample, pd.Series(dtype=float)
+        if residuals is not None:
+            residuals = np.nan_to_num(residuals).astype(np.float32, copy=False)
+            lengths = np.linalg.norm(residuals, axis=0)
+            residuals /= np.where(lengths > 0, lengths, np.inf)
+        if effects.perturbations is not None and (n_controls := effects.details.get("controls")):
+            cells = effects.perturbations["cells"].astype(float)
+            share = cells / (cells + n_controls)
+        return cls(effects.values.columns, residuals, share)
+
+    def spread(self, coefficients: np.ndarray, grid: Grid) -> float:
+        """Return the standard deviation of `(coefficients * z).sum()`, for a source × node array."""
+        used = coefficients != 0
+        rows, columns = np.flatnonzero(used.any(axis=1)), np.flatnonzero(used.any(axis=0))
+        terms = coefficients[np.ix_(rows, columns)].astype(np.float32)
+        share = self.control_share.reindex(grid.sources[rows], fill_value=0.0).to_numpy(np.float32)
+        draws = np.vstack([np.sqrt(1 - share)[:, None] * terms, np.sqrt(share) @ terms])
+        if self.residuals is not None:
+            draws = draws @ self.residuals[:, self.genes.get_indexer(grid.nodes[columns])].T
+        return float(np.linalg.norm(draws))

@@ -1,0 +1,241 @@
+"""The three answers and the shortlist, in at most six plain sentences."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from dotears._support.wording import counted, listed, signed_edge
+from dotears.analyses.held_out.table import NO_HALVES
+from dotears.analyses.ranking import by_method, methods_that_held_up
+from dotears.analyses.remedies import what_would_help
+from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects
+from dotears.core.network.network import Network
+from dotears.methods.registry import METHODS
+
+_NAMED_EDGES = 3
+_MOST_SENTENCES = 5  # after the headline
+
+
+def reach_verdict(
+    scores: pd.DataFrame,
+    shortlist: pd.DataFrame,
+    network: Network,
+    effects: Effects,
+    advice: Callable[[Mapping[str, Any]], str],
+) -> dict[str, Any]:
+    """Return what the held-out scores say, as JSON values.
+
+    Args:
+        scores: The table of `held_out_scores`.
+        shortlist: The table of `shortlist`.
+        network: The chosen method's fit to all cells.
+        effects: The effects in all cells.
+        advice: Gives the command that repeats this run with the parameters changed that it is handed.
+
+    Returns:
+        A `headline` and at most five more `sentences`; the best method's `answers`; and the lists of methods
+        that docs/results.md describes.
+    """
+    method, real = network.method, by_method(scores, "real")
+    held_up = methods_that_held_up(scores)
+    best = held_up[0] if held_up else None
+    shortlist_method = shortlist["method"].iloc[0] if len(shortlist) else None
+    leader = shortlist_method or best
+    rerun_with = leader if leader and leader != method and METHODS[leader].direct else None
+    unscored = real[real["folds"] == 0]
+    held_out = len(unscored) < len(real)
+
+    def passing(score: str) -> list[str]:
+        passed = by_method(scores, score)["beats_chance"]
+        return [name for name in dict.fromkeys([*held_up, *real.index]) if passed[name]]
+
+    result: dict[str, Any] = {
+        "method": method,
+        "method_held_up": method in held_up,
+        "directions_held_up": method in passing("which_way"),
+        "held_up": held_up,
+        "held_up_with_directions": passing("which_way"),
+        "best": best,
+        "rerun_with": rerun_with,
+        "failed": dict(unscored.loc[unscored["note"] != NO_HALVES, "note"].items()),
+        "conclusive": bool(real["conclusive"].any()),
+        "answers": _answers(scores, held_up, held_out),
+        "adds_to_table": passing("direct"),
+        "specific": passing("precision"),
+        "timed_out": list(unscored.index[unscored["timed_out"]]),
+        "held_out": held_out,
+        "shortlist": len(shortlist),
+        "shortlist_method": shortlist_method,
+        "more_would_help": None if len(shortlist) else what_would_help(effects)[0],
+        "command": advice({"method": rerun_with}) if rerun_with else None,
+    }
+    if best:
+        headline, sentences = _held_up(scores, best, shortlist, result)
+    elif held_out:
+        headline, sentences = _nothing_held_up(result["conclusive"])
+    else:
+        headline, sentences = _untested(real, effects)
+    sentences.append(_first_edges(shortlist, effects))
+    sentences += _chosen_method(result)
+    sentences += _failures(result)
+    if effects.simulated:
+        headline = f"{headline[:-1]} (simulated data)."
+    return {"headline": headline, "sentences": sentences[:_MOST_SENTENCES], **result}
+
+
+def _answers(scores: pd.DataFrame, held_up: list[str], held_out: bool) -> dict[str, str]:
+    if not held_up:
+        return {"real": "no" if held_out else "untested", "which_way": "untested", "direct": "untested"}
+    own = scores[scores["method"] == held_up[0]].set_index("score")
+    direction = _direction_score(scores, held_up)
+    direct = own.loc[["direct", "paths"], "beats_chance"].all()
+    return {
+        "real": "yes",
+        "which_way": "yes" if direction["beats_chance"] else "no" if direction["conclusive"] else "untested",
+        "direct": "yes" if direct else "no" if pd.notna(own.at["direct", "value"]) else "untested",
+    }
+
+
+def _direction_score(scores: pd.DataFrame, held_up: list[str]) -> pd.Series:
+    """Return the row of `which_way` of the best method that passed, or else that had enough pairs to.
+
+    The perturbations show which way effects run whichever method reads them, and a sparse network has few
+    edges between perturbed genes.
+    """
+    rows = by_method(scores, "which_way").loc[held_up]
+    return rows.sort_values(["beats_chance", "conclusive"], ascending=False, kind="stable").iloc[0]
+
+
+def _held_up(
+    scores: pd.DataFrame, best: str, shortlist: pd.DataFrame, result: Mapping[str, Any]
+) -> tuple[str, list[str]]:
+    own = scores[scores["method"] == best].set_index("score")
+    real = own.loc["real"]
+    pointing = _direction_score(scores, result["held_up"])
+    directions = {
+        "yes": " and their directions held up" + ("" if pointing.name == best else f" for {pointing.name}"),
+        "no": ", but their directions did not hold up",
+        "untested": ", but too few pairs of perturbed genes respond to test their directions",
+    }[result["answers"]["which_way"]]
+    reality = (
+        f"Fitted on half of the cells, {best} had {real['value']:.0%} of its "
+        f"{counted(round(real['edges']), 'strongest edge')} confirmed in the other half, "
+        f"against {real['chance']:.0%} with shuffled labels."
+    )
+    direction = _direction(pointing, own.loc["which_way"], best, shortlist)
+    return f"The effects are real{directions}; {best} did best.", [
+        reality,
+        *direction,
+        _directness(own, [name for name in result["adds_to_table"] if name != best]),
+    ]
+
+
+def _direction(score: pd.Series, of_best: pd.Series, best: str, shortlist: pd.DataFrame) -> list[str]:
+    clauses = []
+    if score["conclusive"]:
+        edges = "its edges" if score.name == best else f"the edges of {score.name}"
+        aside = f"{of_best['value']:.0%}, not clearly so" if pd.notna(of_best["value"]) else "no such pairs"
+        judged = "better than a coin" if score["beats_chance"] else "as a coin might have done"
+        clauses.append(
+            f"Where only one of two genes moves the other, {score['value']:.0%} of {edges} pointed that way, "
+            + judged
+            + ("" if score.name == best else f" ({best}: {aside})")
+        )
+    if len(loops := shortlist[shortlist["feedback"].eq(True).fillna(False)]):
+        clauses.append(f"{loops['source'].iloc[0]} and {loops['target'].iloc[0]} move each other")
+    return ["; ".join(clauses) + "."] if clauses else []
+
+
+def _directness(own: pd.DataFrame, others_that_add: list[str]) -> str:
+    table, paths = own.loc["direct"], own.loc["paths"]
+    if pd.isna(table["value"]):
+        return "Whether its edges are direct could not be tested, so any of them may run through other genes."
+    shares = (
+        f"it explains {max(table['value'], 0):.0%} of the held-out effects, and a plain table of the same "
+        f"size {table['chance']:.0%}"
+    )
+    if not table["beats_chance"]:
+        claim = "has not shown that it adds to a table of effects, so an edge may be indirect"
+        shares += (
+            f" ({others_that_add[0]} beats the table on the genes that it covers)" if others_that_add else ""
+        )
+    elif paths["beats_chance"]:
+        claim = "adds to a table of effects, as direct edges would"
+    else:
+        claim = "adds to a table of effects, but its paths did not show that the edges are direct"
+    return f"The network {claim}: {shares}."
+
+
+def _nothing_held_up(conclusive: bool) -> tuple[str, list[str]]:
+    if conclusive:
+        return "No method beat chance on held-out cells.", [
+            "Some effects show in both halves of the cells, but no method's edges did, so read the table of "
+            "effects and not the network."
+        ]
+    return "No method beat chance on held-out cells, but this screen shows too little to tell.", [
+        "No perturbation clearly moves another gene in both halves of the cells."
+    ]
+
+
+def _untested(real: pd.DataFrame, effects: Effects) -> tuple[str, list[str]]:
+    if real["note"].ne(NO_HALVES).any():
+        return "No method could be scored on held-out cells.", []
+    errors = "estimated from each gene's spread" if effects.details.get(ERRORS_ESTIMATED) else "as stated"
+    from_cells = effects.details.get("cells")
+    cause = (
+        "The screen has too few cells to hold half out"
+        if from_cells
+        else "A table of effects has no cells to hold out"
+    )
+    return f"{cause}, so the network was not tested.", [
+        f"An edge is shortlisted if its effect stands out from all {effects.values.size:,} in the table, "
+        f"by errors {errors}, so an artefact in the table would pass too."
+    ]
+
+
+def _first_edges(shortlist: pd.DataFrame, effects: Effects) -> str:
+    if shortlist.empty:
+        return f"The shortlist is empty; {what_would_help(effects)[1]}."
+    first = shortlist.head(_NAMED_EDGES)
+    names = listed([signed_edge(edge.source, edge.target, edge.weight) for edge in first.itertuples()])
+    kind = "edge" if first["held_out"].all() else "untested edge"
+    return f"The shortlist has {counted(len(shortlist), kind)}" + (
+        f", led by {names}." if len(shortlist) > _NAMED_EDGES else f": {names}."
+    )
+
+
+def _chosen_method(result: Mapping[str, Any]) -> list[str]:
+    """Return a sentence on the method behind edges.csv, unless it is the one that the others describe."""
+    method = result["method"]
+    if method == result["best"] or not (result["best"] or result["rerun_with"]):
+        return []
+    if method in result["timed_out"]:
+        state = ", which reached its time limit on half of the cells"
+    elif method in result["failed"]:
+        state = ", which failed on half of the cells"
+    elif not result["held_out"]:
+        state = ""
+    elif not result["method_held_up"]:
+        state = ", whose edges did not hold up"
+    elif result["directions_held_up"]:
+        state = ", whose edges and directions held up too"
+    else:
+        state = ", whose edges held up, though not clearly their directions"
+    advice = (
+        f"; for the edges of {result['rerun_with']}, run `{result['command']}`" if result["command"] else ""
+    )
+    return [f"The file edges.csv is from the chosen method, {method}{state}{advice}."]
+
+
+def _failures(result: Mapping[str, Any]) -> list[str]:
+    failed = result["failed"]
+    clauses = []
+    for cause in dict.fromkeys(failed.values()):
+        names = [name for name in failed if failed[name] == cause]
+        reason = cause.split(". ")[0].rstrip(".")
+        timed_out = names[0] in result["timed_out"]
+        clauses.append(
+            f"{listed(names)} " + ("reached the time limit" if timed_out else f"failed ({reason})")
+        )
+    return [f"On half of the cells, {'; '.join(clauses)}."] if clauses else []

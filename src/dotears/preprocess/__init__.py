@@ -1,1 +1,0 @@
-"""From a `Screen` to what the methods fit."""

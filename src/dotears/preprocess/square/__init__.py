@@ -1,1 +1,0 @@
-"""Selecting the genes of the square view and reading their cells."""

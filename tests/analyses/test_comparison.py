@@ -1,0 +1,91 @@
+from dataclasses import replace
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import false_discovery_control
+
+import dotears
+from dotears.analyses.comparison import DIFFERENT, Result, compare_results, overlap_of
+from dotears.effects import effects_with_halves
+from dotears.io.options import ScreenOptions
+from dotears.io.reading import read_screen
+from dotears.simulation.generators.graphs import erdos_renyi, with_weights
+
+N_TARGETS, N_GENES = 20, 80
+GENES = np.array([f"G{number}" for number in range(N_GENES)])
+
+
+def random_network(rng):
+    weights = np.zeros((N_GENES, N_GENES))
+    weights[:N_TARGETS, :N_TARGETS] = with_weights(erdos_renyi(N_TARGETS, 0.15, rng), 0.3, 0.6, rng)
+    return weights
+
+
+def result_of(weights, rng, left=0.25):
+    """Poisson counts around the network, read and fitted as a user's would be."""
+    target = np.repeat(np.arange(-1, N_TARGETS), [1500] + [150] * N_TARGETS)
+    change = rng.normal(0, 0.25, (len(target), N_GENES))
+    change[target >= 0, target[target >= 0]] += np.log(left)
+    counts = rng.poisson(20 * np.exp(change @ np.linalg.inv(np.eye(N_GENES) - weights)))
+    obs = pd.DataFrame({"gene": np.where(target < 0, "control", GENES[target])}).rename(index=str)
+    effects = dotears.estimate_effects(anndata.AnnData(counts, obs=obs, var=pd.DataFrame(index=GENES)))
+    return Result("simulated", dotears.fit(effects), effects)
+
+
+def differences(table):
+    return {(row.source, row.target): row.status for row in table.itertuples() if row.status in DIFFERENT}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_change_of_five_edges_is_found_and_nothing_downstream_of_it(seed):
+    rng = np.random.default_rng(seed)
+    before = random_network(rng)
+    after, (*lost, flipped) = before.copy(), map(tuple, rng.permutation(np.argwhere(before))[:3])
+    gained = [(0, 30), (1, 31)]
+    for edge in lost + gained:
+        after[edge] = 0.5 * (edge in gained)
+    after[flipped] *= -1
+    expected = dict.fromkeys(lost, "lost") | dict.fromkeys(gained, "gained") | {flipped: "changed"}
+    table = compare_results(result_of(before, rng), result_of(after, rng))
+    assert differences(table) == {(GENES[a], GENES[b]): status for (a, b), status in expected.items()}
+    assert set(table["status"].head(5)) == set(DIFFERENT)
+
+
+def test_weaker_knockdowns_are_not_weaker_edges():
+    rng = np.random.default_rng(0)
+    weights = random_network(rng)
+    table = compare_results(result_of(weights, rng, left=0.15), result_of(weights, rng, left=0.5))
+    assert not differences(table)
+    assert overlap_of(table)["overlap"] > 0.8
+
+
+@pytest.mark.parametrize("name", ["papalexi2021", "ishikawa2023", "schraivogel2020"])
+def test_two_halves_of_a_real_screen_differ_in_next_to_no_edges(shared, name):
+    with read_screen(shared(f"screens/{name}.h5ad"), ScreenOptions()) as screen:
+        _, halves = effects_with_halves(screen, ScreenOptions())
+    table = compare_results(*(Result("half", dotears.fit(effects), effects) for effects in halves))
+    assert table["pvalue"].count() == len(table) > 0
+    assert len(differences(table)) <= 1
+
+
+def by_hand(name, effect, error=0.1):
+    values = pd.DataFrame({"A": [-2.0], "B": [effect]}, index=["A"])
+    weights = pd.DataFrame({"A": [0.0], "B": [effect / -2]}, index=["A"])
+    network = dotears.Network(weights, pd.Series({"A": -2.0}))
+    return Result(name, network, dotears.Effects(values, 0 * values + error))
+
+
+def test_one_edge_has_the_closed_form_of_a_ratio():
+    (row,) = compare_results(by_hand("a", -1.0), by_hand("b", 0.0)).itertuples()
+    assert (row.status, row.refitted_a, row.refitted_b) == ("lost", 0.5, 0)
+    assert (row.error_a, row.error_b) == pytest.approx((0.05 * np.sqrt(1 + 0.5**2), 0.05))
+    assert row.padj == pytest.approx(false_discovery_control([row.pvalue, 1])[0])
+
+
+def test_absent_is_not_different():
+    assert compare_results(by_hand("a", -1.0), by_hand("b", 0.0, error=2))["status"].tolist() == ["only in A"]
+    untested = compare_results(by_hand("a", 0.0), replace(by_hand("b", -1.0), effects=None))
+    assert untested["status"].tolist() == ["only in B"]
+    assert untested["pvalue"].isna().all()
