@@ -4,6 +4,8 @@ import multiprocessing.forkserver
 import os
 import shutil
 import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import anndata
@@ -16,6 +18,7 @@ from dotears.simulation.generators.counts import CountDesign, count_screen
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["KEDRO_DISABLE_TELEMETRY"] = "true"
+os.environ["DOTEARS_OFFLINE"] = "1"  # in child processes too; the fixtures `online` and `stand_in` lift it
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -65,6 +68,38 @@ def only_loopback(monkeypatch):
         return look_up(host, *args, **kwargs)
 
     monkeypatch.setattr(socket, "getaddrinfo", guarded)
+
+
+@pytest.fixture
+def online(monkeypatch):
+    """Allows downloads, for a test that starts its own server."""
+    monkeypatch.delenv("DOTEARS_OFFLINE")
+
+
+class _StandIn(BaseHTTPRequestHandler):
+    def do_GET(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.requests.append(f"{self.requestline}\n{self.headers}{body.decode()}")
+        content = self.server.files.get(self.path, b"")
+        self.send_response(200 if content else 404)
+        self.send_header("Content-Length", len(content))
+        self.end_headers()
+        self.wfile.write(content)
+
+    do_POST = do_GET
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def stand_in(online):
+    """A server at `.url` that gives `.files`, a dict from "/path" to bytes, and keeps `.requests` as text."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), _StandIn) as server:
+        server.url, server.files, server.requests = f"http://127.0.0.1:{server.server_port}", {}, []
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture(scope="session")

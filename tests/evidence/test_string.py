@@ -2,7 +2,6 @@ import gzip
 import json
 import logging
 import threading
-import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs
 
@@ -59,13 +58,13 @@ class String(BaseHTTPRequestHandler):
     def do_GET(self):
         version = self.server.version
         paths = {f"/protein.{kind}.{version}/9606.protein.{kind}.{version}.txt.gz": kind for kind in BULK}
-        self.answer(200, gzip.compress(BULK[paths[self.path]].encode()))
+        self.answer(200, gzip.compress(BULK[paths[self.path]].encode(), mtime=0))
 
     def answer(self, status, body):
         self.server.calls += 1
         status, body = (self.server.faults.pop(0) if self.server.faults else None) or (status, body)
         if status == "silence":
-            return time.sleep(0.4)
+            return self.rfile.read()  # until the client hangs up
         self.send_response(status)
         self.send_header("Content-Length", len(body))
         self.end_headers()
@@ -76,7 +75,7 @@ class String(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(tmp_path):
+def server(tmp_path, online):
     with ThreadingHTTPServer(("127.0.0.1", 0), String) as server:
         url = f"http://127.0.0.1:{server.server_port}"
         server.calls, server.faults, server.version = 0, [], "v12.0"

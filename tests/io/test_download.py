@@ -1,15 +1,17 @@
 import errno
+import gzip
 import hashlib
 import logging
 import os
 import shutil
+import socket
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
+from urllib3 import Retry
 
 from dotears._support.errors import InputError
 from dotears.io.download import transfer
@@ -44,7 +46,7 @@ class Figshare(BaseHTTPRequestHandler):
             body = PAGE if "page" in fault else b""
             return self.answer(202 if fault == "202" else 200, body, sized=False, **labels)
         if fault == "silence":
-            return time.sleep(0.4)
+            return self.rfile.read()  # until the client hangs up
         content = {"corrupt": bytes(SIZE), "other size": bytes(SIZE + 1)}.get(fault, CONTENT[int(number)])
         start = 0 if "no range" in fault else start + 10 * (fault == "wrong range")
         extent = {"Content-Range": f"bytes {start}-{len(content) - 1}/{len(content)}"} if start else {}
@@ -63,7 +65,7 @@ class Figshare(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def server(tmp_path):
+def server(tmp_path, online):
     with ThreadingHTTPServer(("127.0.0.1", 0), Figshare) as server:
         server.signature, server.faults, server.always, server.starts = 0, [], "", []
         server.handle_error = lambda *_: None  # the client hangs up on bad answers
@@ -73,7 +75,8 @@ def server(tmp_path):
             cache,
             address=f"http://127.0.0.1:{server.server_port}/files",
             screens={"tiny": FILES},
-            retry_policy=transfer.RetryPolicy(timeout, retries=2, pause=0),
+            retry=Retry(2),
+            timeout=timeout,
         )
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -159,8 +162,8 @@ def test_the_users_file_is_hashed_once_until_it_changes(server, tmp_path, monkey
     assert hashed == ["raw.h5ad", "normalised.h5ad"]
     assert server.starts == []
     before = raw.stat()
-    time.sleep(0.02)  # the file system's clock ticks coarsely
-    raw.write_bytes(bytes(SIZE))
+    while raw.stat().st_ctime_ns == before.st_ctime_ns:  # file times tick coarsely
+        raw.write_bytes(bytes(SIZE))
     os.utime(raw, ns=(before.st_atime_ns, before.st_mtime_ns))
     with pytest.raises(InputError, match="checksum"):
         server.fetch(cache=tmp_path / "cache")
@@ -209,4 +212,34 @@ def test_two_runs_at_once_share_one_download(server):
 
 def test_an_unknown_screen_lists_the_known(tmp_path):
     with pytest.raises(InputError, match="k562_gwps, k562_essential, rpe1"):
-        fetch_screen("k562", tmp_path, address="http://127.0.0.1:1")
+        fetch_screen("k562", tmp_path)
+
+
+def test_a_public_file_is_fetched_once_and_then_serves_offline(stand_in, tmp_path, monkeypatch):
+    stand_in.files["/a/sets.gmt"] = b"sets"
+    assert transfer.download(f"{stand_in.url}/a/sets.gmt", tmp_path / "new") == tmp_path / "new" / "sets.gmt"
+    monkeypatch.setenv("DOTEARS_OFFLINE", "1")
+    assert transfer.download(f"{stand_in.url}/a/sets.gmt", tmp_path / "new").read_bytes() == b"sets"
+    assert len(stand_in.requests) == 1
+
+
+@pytest.mark.parametrize("value", ["1", "true", "yes"])
+def test_offline_no_request_is_made(server, tmp_path, monkeypatch, value):
+    monkeypatch.setenv("DOTEARS_OFFLINE", value)
+    with pytest.raises(InputError, match="DOTEARS_OFFLINE.*in a browser"):
+        server.fetch()
+    assert server.signature == 0
+
+
+def test_a_gzip_that_was_cut_short_is_not_kept(stand_in, tmp_path):
+    stand_in.files["/a.gz"] = gzip.compress(CONTENT[1], mtime=0)[:-3]
+    with pytest.raises(transfer.Unreachable, match="damaged"):
+        transfer.download(f"{stand_in.url}/a.gz", tmp_path)
+    assert not list(tmp_path.glob("a*"))
+
+
+def test_a_server_that_was_never_reached_is_not_waited_for(online, tmp_path, monkeypatch):
+    monkeypatch.setattr(Retry, "sleep", lambda *_: pytest.fail("it paused to try again"))
+    with socket.socket() as closed, pytest.raises(transfer.Unreachable, match="no connection"):
+        closed.bind(("127.0.0.1", 0))
+        transfer.download(f"http://127.0.0.1:{closed.getsockname()[1]}/a", tmp_path)

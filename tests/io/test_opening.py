@@ -107,5 +107,5 @@ def test_a_csv_from_a_spreadsheet_gives_the_clean_files_values(counts, read, ass
     table = np.log1p(counts.to_df().astype(float)).join(counts.obs["gene"].rename("target"))
     table.to_csv(tmp_path / "clean.csv", index=False)
     text = "Screen 2\r\n\r\n" + table.to_csv(sep=";", decimal=",")
-    (tmp_path / "typed.csv.gz").write_bytes(gzip.compress(text.encode("utf-16")))
+    (tmp_path / "typed.csv.gz").write_bytes(gzip.compress(text.encode("utf-16"), mtime=0))
     assert_same(read(tmp_path / "typed.csv.gz").screen(), read(tmp_path / "clean.csv").screen())

@@ -1,6 +1,5 @@
 import os
 import shutil
-import time
 
 from dotears._support.fingerprint import content_fingerprint, file_state, with_file_states
 
@@ -18,8 +17,8 @@ def test_the_state_changes_with_a_write_that_keeps_size_and_date(tmp_path):
     chunk.parent.mkdir(parents=True)
     chunk.write_bytes(b"1")
     before, stat = file_state(tmp_path / "store"), chunk.stat()
-    time.sleep(0.02)  # the kernel's clock for files is coarse
-    chunk.write_bytes(b"2")
+    while chunk.stat().st_ctime_ns == stat.st_ctime_ns:  # file times tick coarsely
+        chunk.write_bytes(b"2")
     os.utime(chunk, ns=(stat.st_atime_ns, stat.st_mtime_ns))
     assert file_state(tmp_path / "store") != before
 

@@ -14,7 +14,7 @@ FORMS = {
     "row numbers": lambda v: v.rename_axis("target").reset_index().to_csv(),
     "German Excel": lambda v: "sep=;\r\n" + v.to_csv(sep=";", decimal=",", lineterminator=";\r\n"),
     "UTF-16": lambda v: v.to_csv(sep="\t").encode("utf-16"),
-    "gzip with a mark": lambda v: gzip.compress(v.to_csv().encode("utf-8-sig")),
+    "gzip with a mark": lambda v: gzip.compress(v.to_csv().encode("utf-8-sig"), mtime=0),
     "titles": lambda v: "My screen\n\nPlates,4\n# by me\n,Group,,,Other\n" + v.to_csv(),
     "units": lambda v: v.to_csv().replace("\n", "\n" + ",log2" * 9 + "\n", 1),
     "a row of totals": lambda v: v.to_csv() + "Total" + ",1" * 9 + "\n,,,,,,,,,\n",

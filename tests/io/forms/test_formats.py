@@ -232,7 +232,7 @@ def test_columns_that_describe_cells_are_no_genes_in_a_csv(screen, labels_of, tm
 
 
 def test_the_lines_for_an_rds_lead_to_a_folder_that_is_read(screen, assert_clean, tmp_path):
-    (tmp_path / "my screen.rds").write_bytes(gzip.compress(b"X\n"))
+    (tmp_path / "my screen.rds").write_bytes(gzip.compress(b"X\n", mtime=0))
     with pytest.raises(InputError, match=r'(?s)readRDS\(".*my screen.rds"\).*writeMM.*`cell_table`'):
         dotears.fit(tmp_path / "my screen.rds")
     (folder := tmp_path / "screen").mkdir()  # as those lines write it
@@ -246,7 +246,7 @@ def test_the_lines_for_an_rds_lead_to_a_folder_that_is_read(screen, assert_clean
 @pytest.mark.parametrize(
     ("name", "content", "cure"),
     [
-        ("s.h5ad.gz", gzip.compress(b"\x89HDF"), "Unpack"),
+        ("s.h5ad.gz", gzip.compress(b"\x89HDF", mtime=0), "Unpack"),
         ("s.zarr.zip", b"PK\x03\x04.zgroup", "Unpack"),
         ("s.xlsx", b"PK\x03\x04", "as CSV"),
         ("s.parquet", b"PAR1", "Convert it"),

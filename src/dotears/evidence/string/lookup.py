@@ -107,20 +107,21 @@ def string_links(genes: Sequence[str], options: StringOptions, cache: Path) -> L
 
 
 def _from_service(genes: list[str], options: StringOptions, cache: Path) -> Links:
+    from urllib3 import Retry
+
     from dotears.evidence.string.service import ask_api, download_bulk
-    from dotears.io.download.transfer import RetryPolicy
 
     url = options.address
     kept = cache / f"{digest(options.source, url, options.version, options.species, sorted(genes))}.json"
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):  # none yet, or a damaged one
         return Links.from_json(json.loads(kept.read_bytes()))
-    retry_policy = RetryPolicy(options.timeout, options.retries, options.pause)
+    retry = Retry(options.retries, backoff_factor=options.pause)
     try:
         if options.source == "api":
-            links = ask_api(genes, url, options.species, retry_policy)
+            links = ask_api(genes, url, options.species, retry, options.timeout)
         else:
             links = download_bulk(
-                genes, url, options.species, options.version, retry_policy, cache / digest(url)
+                genes, url, options.species, options.version, retry, options.timeout, cache / digest(url)
             )
     except (InputError, OSError) as error:
         cause = f"STRING's {options.source} service failed: {str(error).rstrip('.')}."

@@ -3,17 +3,27 @@
 import itertools
 import logging
 import re
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import requests
+from requests.adapters import HTTPAdapter
+from urllib3 import Retry
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.evidence.links import Links
 from dotears.evidence.string.files import links_from_files
 from dotears.evidence.string.proteins import Match, gene_links, genes_by_protein
-from dotears.io.download.transfer import RetryPolicy, Unreachable, bytes_in, cause_of, download
+from dotears.io.download.transfer import (
+    CONNECT_SECONDS,
+    Unreachable,
+    bytes_in,
+    cause_of,
+    download,
+    require_online,
+)
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +31,10 @@ _GROUP = 900  # proteins; a call takes about 2,000, and must hold two groups
 _MESSAGE_LENGTH = 200
 
 
-def ask_api(genes: Sequence[str], url: str, species: int, retry_policy: RetryPolicy) -> Links:
+def ask_api(genes: Sequence[str], url: str, species: int, retry: Retry, timeout: float) -> Links:
     """Return the physical links among `genes`, by asking STRING's API."""
-    api = _Api(url, species, retry_policy)
+    require_online()
+    api = _Api(url, species, retry, timeout)
     gene_of = genes_by_protein(_matches(genes, api))
     groups = _groups(sorted(gene_of)) if len(gene_of) > 1 else []
     calls = groups if len(groups) == 1 else [a + b for a, b in itertools.combinations(groups, 2)]
@@ -37,7 +48,7 @@ def ask_api(genes: Sequence[str], url: str, species: int, retry_policy: RetryPol
 
 
 def download_bulk(
-    genes: Sequence[str], url: str, species: int, version: str, retry_policy: RetryPolicy, folder: Path
+    genes: Sequence[str], url: str, species: int, version: str, retry: Retry, timeout: float, folder: Path
 ) -> Links:
     """Return the physical links among `genes` from STRING's bulk files, which are kept in `folder`."""
     kinds = ("protein.physical.links", "protein.info", "protein.aliases")
@@ -45,7 +56,7 @@ def download_bulk(
     for kind, path in zip(kinds, paths, strict=True):
         if not bytes_in(path):
             log.info("Downloading STRING's %s.", path.name)
-            download(f"{url}/{kind}.v{version}/{path.name}", path, retry_policy)
+            download(f"{url}/{kind}.v{version}/{path.name}", folder, retry=retry, timeout=timeout)
     try:
         return links_from_files(genes, paths[0])
     except InputError:
@@ -55,34 +66,37 @@ def download_bulk(
 
 
 class _Api:
-    def __init__(self, url: str, species: int, retry_policy: RetryPolicy) -> None:
-        self._url, self._retry_policy = url, retry_policy
+    def __init__(self, url: str, species: int, retry: Retry, timeout: float) -> None:
+        self._url, self._timeout = url, (CONNECT_SECONDS, timeout)
         self._common = {"species": species, "caller_identity": "dotears"}
-        self._asked = False
+        self._pause, self._asked = retry.backoff_factor, False
+        busy = (408, 429, *range(500, 600))
+        retry = retry.new(
+            connect=0,
+            allowed_methods=None,
+            status_forcelist=busy,
+            raise_on_status=False,
+            respect_retry_after_header=False,
+        )
+        self._session = requests.Session()
+        self._session.mount(url, HTTPAdapter(max_retries=retry))
 
     def ask(self, method: str, names: list[str], options: dict, columns: Sequence[str]) -> list[list[str]]:
-        """Return these columns of the answer. Only a failure that may pass is tried again."""
+        """Return these columns of the answer."""
+        time.sleep(self._pause * self._asked)
+        self._asked = True
         form = {"identifiers": "\r".join(names), **self._common, **options}
-        for failures in range(self._retry_policy.retries + 1):
-            if self._asked:
-                self._retry_policy.wait(failures)
-            self._asked = True
-            try:
-                response = requests.post(
-                    f"{self._url}/tsv/{method}", form, timeout=self._retry_policy.timeout
-                )
-            except requests.RequestException as error:
-                cause = cause_of(error)
-                continue
-            text = response.content.decode("utf-8-sig", errors="replace")
-            if response.status_code == 200:
-                return _columns(text, columns)
-            if method == "get_string_ids" and response.status_code == 404 and "STRING did not find" in text:
-                return []
-            cause = f"the server answered HTTP {response.status_code}{_complaint(text)}"
-            if response.status_code < 500 and response.status_code not in (408, 429):
-                break
-        raise Unreachable(cause)
+        try:
+            with self._session as session:
+                response = session.post(f"{self._url}/tsv/{method}", form, timeout=self._timeout)
+        except requests.RequestException as error:
+            raise Unreachable(cause_of(error)) from None
+        text = response.content.decode("utf-8-sig", errors="replace")
+        if response.status_code == 200:
+            return _columns(text, columns)
+        if method == "get_string_ids" and response.status_code == 404 and "STRING did not find" in text:
+            return []
+        raise Unreachable(f"the server answered HTTP {response.status_code}{_complaint(text)}")
 
 
 def _matches(genes: Sequence[str], api: _Api) -> Iterator[Match]:

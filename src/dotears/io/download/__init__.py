@@ -1,1 +1,1 @@
-"""Fetching published screens."""
+"""Downloads of public files, and the published screens."""

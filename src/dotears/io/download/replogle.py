@@ -6,17 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from urllib3 import Retry
+
 from dotears._support.atomic import write_bytes
 from dotears._support.errors import InputError
 from dotears._support.fingerprint import digest, file_state
 from dotears.io.download import transfer
-from dotears.io.download.transfer import RetryPolicy, Unreachable, bytes_in, in_units, partial_of
+from dotears.io.download.transfer import Unreachable, bytes_in, in_units, partial_of
 
 log = logging.getLogger(__name__)
 
 # The addresses under figshare.com itself answer programs with an empty HTTP 202.
 ADDRESS = "https://ndownloader.figshare.com/files"
 _PAGE = "https://doi.org/10.25452/figshare.plus.20029387"
+_RETRY = Retry(total=5, backoff_factor=2, backoff_max=60)
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,8 @@ def fetch_screen(
     *,
     address: str = ADDRESS,
     screens: Mapping[str, tuple[Published, Published]] = SCREENS,
-    retry_policy: RetryPolicy | None = None,
+    retry: Retry = _RETRY,
+    timeout: float = 60,
 ) -> tuple[Path, Path]:
     """Return the raw and the normalised file in `folder`, downloaded if they are missing.
 
@@ -84,15 +88,10 @@ def fetch_screen(
         if file not in missing:
             _verify(folder / file.name, file, notes)
     try:
-        if missing:
+        if missing and not transfer.is_offline():
             _announce(missing, folder)
         for file in missing:
-            _download(
-                f"{address.rstrip('/')}/{file.number}",
-                folder / file.name,
-                file,
-                retry_policy or RetryPolicy(),
-            )
+            _download(f"{address.rstrip('/')}/{file.number}", folder / file.name, file, retry, timeout)
             _note(folder / file.name, file, notes)
     except OSError as error:
         raise InputError(
@@ -119,12 +118,14 @@ def _announce(missing: list[Published], folder: Path) -> None:
     log.info("Downloading %s to %s: %s. If it stops, the next run goes on.", in_units(needed), folder, names)
 
 
-def _download(url: str, path: Path, file: Published, retry_policy: RetryPolicy) -> None:
+def _download(url: str, path: Path, file: Published, retry: Retry, timeout: float) -> None:
     try:
-        transfer.download(url, path, retry_policy, file.size, file.md5)
+        transfer.download(
+            url, path.parent, path.name, size=file.size, md5=file.md5, retry=retry, timeout=timeout
+        )
     except Unreachable as error:
         held = bytes_in(partial_of(path))
-        again = f"Run again to go on from the {in_units(held)} that arrived" if held else "Run again later"
+        again = f"Run again to go on from the {in_units(held)} that arrived" if held else "Run again"
         raise InputError(
             f"{file.name} could not be downloaded from {url}: {error}. {again}, "
             f"or get it in a browser from {_PAGE} and save it as {path}."

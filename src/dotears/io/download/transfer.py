@@ -1,19 +1,22 @@
-"""Fetching one large file from a server that may fail in any way.
+"""Downloading a public file once. Every download of the product goes through `download`.
 
 pooch and its like start again from nothing when a connection drops, which will not do for 66 GB.
 """
 
+import gzip
 import hashlib
 import logging
 import math
+import os
 import re
 import shutil
-import time
+import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import requests
+from urllib3 import Retry
 from urllib3.exceptions import HTTPError
 
 from dotears._support.errors import InputError
@@ -22,39 +25,69 @@ from dotears._support.progress import track
 
 log = logging.getLogger(__name__)
 
+OFFLINE = "DOTEARS_OFFLINE"
+CONNECT_SECONDS = 3.05  # just over the 3 s after which TCP sends its first packet again
+_RETRY = Retry(total=2, backoff_factor=0.5)
 _MEGABYTE = 10**6
-_LONGEST_PAUSE = 60
 
 
 class Unreachable(InputError):
-    """A server did not deliver. The message is the cause alone, for the caller to add the cure."""
+    """A file could not be had. The message is the cause alone, for the caller to add the cure."""
 
 
-@dataclass(frozen=True)
-class RetryPolicy:
-    """How long to wait for a server, and how often to try again."""
+def is_offline() -> bool:
+    """Return whether the user has forbidden the network, by `--offline` or `DOTEARS_OFFLINE=1`."""
+    return os.environ.get(OFFLINE, "").strip().lower() not in ("", "0", "false", "no")
 
-    timeout: float = 60  # seconds of silence
-    retries: int = 5  # in a row that bring nothing new
-    pause: float = 2  # seconds before the first retry; it doubles
 
-    def wait(self, failures: int) -> None:
-        """Pause after this many failures in a row."""
-        time.sleep(min(self.pause * 2**failures, _LONGEST_PAUSE))
+def require_online() -> None:
+    """Raise `Unreachable` if the user has forbidden the network."""
+    if is_offline():
+        raise Unreachable(f"the network is forbidden by --offline or {OFFLINE}")
 
 
 def download(
-    url: str, path: Path, retry_policy: RetryPolicy, size: int | None = None, md5: str | None = None
-) -> None:
-    """Continue `path`.part until it is whole, check it, and only then give it its name."""
+    url: str,
+    folder: Path,
+    name: str | None = None,
+    *,
+    size: int | None = None,
+    md5: str | None = None,
+    retry: Retry = _RETRY,
+    timeout: float = 30,
+) -> Path:
+    """Return a public file in `folder`, and download it first if it is not there.
+
+    The bytes gather in `name`.part, which a later call continues. The file gets its name only after its
+    length, `md5` and a gzip's own checksum are verified. A server that cannot be reached at the first attempt
+    is given up at once, so that a study without a network goes on.
+
+    Args:
+        url: The file's address.
+        folder: Where the file is kept.
+        name: The file's name, by default the last part of `url`.
+        size: The published number of bytes.
+        md5: The published checksum.
+        retry: How often to try again in a row while nothing new arrives, and with what pauses.
+        timeout: Seconds of silence after which an attempt fails.
+
+    Raises:
+        Unreachable: The file is not there, and the network is forbidden or the server did not deliver it.
+        OSError: The folder cannot be written.
+    """
+    path = Path(folder) / (name or Path(urlsplit(url).path).name)
+    if bytes_in(path):
+        return path
+    require_online()
     with holding(path.with_name(f".{path.name}.lock"), f"downloading {path.name}"):
         if not bytes_in(path):
             partial = partial_of(path)
-            _complete(url, partial, retry_policy, size)
-            if md5 and md5_of(partial) != md5:
+            _complete(url, partial, size, retry, timeout)
+            if fault := _damage(partial, md5):
                 partial.unlink()
-                raise Unreachable("what arrived has the wrong MD5 checksum, and was deleted")
+                raise Unreachable(f"what arrived {fault}, and was deleted")
             partial.replace(path)
+    return path
 
 
 def partial_of(path: Path) -> Path:
@@ -107,22 +140,36 @@ def cause_of(error: Exception) -> str:
     return f"the request failed ({type(error).__name__})"
 
 
-def _complete(url: str, partial: Path, retry_policy: RetryPolicy, size: int | None) -> None:
+def _damage(partial: Path, md5: str | None) -> str | None:
+    if md5:
+        return None if md5_of(partial) == md5 else "has the wrong MD5 checksum"
+    if partial.stem.endswith(".gz"):
+        try:
+            with gzip.open(partial) as unpacked:
+                while unpacked.read(_MEGABYTE):
+                    pass
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            return "is a damaged gzip file"
+    return None
+
+
+def _complete(url: str, partial: Path, size: int | None, retry: Retry, timeout: float) -> None:
     if size is not None and bytes_in(partial) > size:
         partial.unlink()
-    failures, furthest = 0, bytes_in(partial)
+    left, furthest, is_first = retry, bytes_in(partial), True
     while size is None or bytes_in(partial) < size:
         try:
-            return _continue(url, partial, retry_policy.timeout, size)
+            return _continue(url, partial, timeout, size)
         except (Unreachable, requests.RequestException, HTTPError) as error:
             if bytes_in(partial) > furthest:
-                failures, furthest = 0, bytes_in(partial)
-            elif failures == retry_policy.retries:
+                left, furthest = retry, bytes_in(partial)
+            elif not left.total or (is_first and isinstance(error, requests.ConnectionError)):
                 raise Unreachable(cause_of(error)) from None
             else:
-                failures += 1
+                left = left.increment()
             log.debug("%s: %s. Trying again.", partial.name, cause_of(error))
-            retry_policy.wait(max(failures - 1, 0))
+            left.sleep()
+            is_first = False
     return None
 
 
@@ -130,7 +177,7 @@ def _continue(url: str, partial: Path, timeout: float, size: int | None) -> None
     """One attempt. It starts from `url`, since the address that this redirects to expires."""
     held = bytes_in(partial)
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={held}-"} if held else {})
-    with requests.get(url, headers=headers, stream=True, timeout=timeout) as response:
+    with requests.get(url, headers=headers, stream=True, timeout=(CONNECT_SECONDS, timeout)) as response:
         if response.status_code == 416 and size is None:  # we hold as much as there is, or more
             partial.unlink(missing_ok=True)
             return _continue(url, partial, timeout, size) if held else _refuse(response)
