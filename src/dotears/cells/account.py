@@ -13,7 +13,7 @@ from dotears.cells.normalise import FEW_CONTROLS
 from dotears.cells.selection import Candidates
 from dotears.cells.view import SquareView
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.io.labels.account import describe_left_out, log_reading
+from dotears.io.reading import describe_left_out, log_reading
 
 log = logging.getLogger(__name__)
 

@@ -20,9 +20,15 @@ from dotears.cells.selection import (
 )
 from dotears.cells.view import SquareView
 from dotears.io.formats.opening import open_screen
-from dotears.io.labels.account import describe_batches, describe_left_out, describe_targets, describe_values
-from dotears.io.labels.layout import Layout, find_layout
 from dotears.io.options import DEFAULT_MIN_CELLS, ScreenOptions
+from dotears.io.reading import (
+    Layout,
+    describe_batches,
+    describe_left_out,
+    describe_targets,
+    describe_values,
+    find_layout,
+)
 
 _NAME_WIDTH = 18
 

@@ -9,9 +9,9 @@ from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.io.joined import AnyMatrix
 from dotears.io.labels.columns import encode
-from dotears.io.labels.layout import Layout
 from dotears.io.layers import columns_of
 from dotears.io.opened import OpenedFile
+from dotears.io.reading import Layout
 from dotears.io.values import holds_whole_counts
 
 _LEAST_CORRELATION = 0.3

@@ -19,9 +19,8 @@ from dotears.cells.selection import find_candidates, require_enough
 from dotears.cells.view import SquareView
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.io.formats.opening import ScreenData, open_screen
-from dotears.io.labels.account import describe_left_out
-from dotears.io.labels.layout import find_layout
 from dotears.io.options import ScreenOptions
+from dotears.io.reading import describe_left_out, find_layout
 from dotears.io.stores import refusing_damage
 
 _FORMAT = "dotears extract 1"

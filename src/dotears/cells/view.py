@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dotears.core.square import CONTROL
-from dotears.io.labels.layout import Layout
 from dotears.io.labels.parsing import SEVERAL
 from dotears.io.labels.targets import AMBIGUOUS
+from dotears.io.reading import Layout
 
 NOT_MEASURED = "not measured"
 SHARED_NAME = "name shared by several genes"

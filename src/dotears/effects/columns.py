@@ -12,9 +12,8 @@ from dotears.cells.selection import is_ribosomal, rank, variances
 from dotears.core.screen import Screen
 from dotears.effects.design import fewest_cells
 from dotears.io.gene_lists import typed_genes
-from dotears.io.labels.measured import namings
 from dotears.io.options import ALL_GENES, ScreenOptions
-from dotears.io.symbols import Symbols
+from dotears.io.symbols import Symbols, namings
 from dotears.io.tables import heading_key
 
 log = logging.getLogger(__name__)

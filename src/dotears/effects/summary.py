@@ -14,7 +14,7 @@ from dotears.effects.columns import gene_positions
 from dotears.effects.corrections import Table, target_places
 from dotears.effects.design import TOO_FEW_CELLS, Design
 from dotears.effects.survey import Survey
-from dotears.io.labels.account import describe_left_out
+from dotears.io.reading import describe_left_out
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import numpy as np
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names, suggestion
 from dotears.io.joined import AnyMatrix, dtype_of, with_columns
-from dotears.io.labels.measured import namings
 from dotears.io.labels.targets import UNMEASURED, Targets
 from dotears.io.opened import Layer, OpenedFile
 from dotears.io.options import ScreenOptions
+from dotears.io.symbols import namings
 from dotears.io.values import Kind, holds_whole_counts, is_made_from, kind_of
 from dotears.io.vocabulary import COUNTS_LAYER
 

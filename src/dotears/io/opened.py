@@ -1,7 +1,9 @@
-"""A screen as it lies in a file or in memory, before any choice is made."""
+"""A screen as it lies in a file or in memory, before any choice is made, and what a format declares."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pandas as pd
 from dotears.io.joined import AnyMatrix
 from dotears.io.limits import check_shape
 from dotears.io.matrix import Matrix
+from dotears.io.options import ScreenOptions
 
 CALLS_KEY = "feature_call"  # Cell Ranger's name for the column of each cell's guides
 
@@ -52,3 +55,30 @@ def loaded_file(
     check_shape(name, values.shape)
     layer = Layer(Matrix(values, name), pd.DataFrame(index=pd.Index(genes)))
     return OpenedFile(name, obs, {"X": layer}, prepared=prepared)
+
+
+@dataclass(frozen=True)
+class Given:
+    """A file or folder that the user named."""
+
+    path: Path
+    start: bytes  # the first bytes of a file
+    store: Any  # the open HDF5 file or Zarr group, or None
+
+    @property
+    def suffixes(self) -> set[str]:
+        """The last two endings of the name, such as .csv and .gz."""
+        return {suffix.lower() for suffix in self.path.suffixes[-2:]}
+
+    def holds(self, *keys: str) -> bool:
+        """Return whether this is a store with all of these keys."""
+        return self.store is not None and all(key in self.store for key in keys)
+
+
+@dataclass(frozen=True)
+class Format:
+    """One way to store a screen."""
+
+    name: str  # as the list of formats in a refusal has it
+    matches: Callable[[Given], bool]
+    read: Callable[[Given, ScreenOptions], OpenedFile]

@@ -10,9 +10,8 @@ from dotears.core.effects.effects import Effects
 from dotears.core.screen import Screen
 from dotears.io.effect_tables import read_effects
 from dotears.io.formats.opening import files_read, open_screen
-from dotears.io.labels.layout import find_layout
 from dotears.io.options import ScreenOptions
-from dotears.io.reading import read_screen
+from dotears.io.reading import find_layout, read_screen
 
 
 @dataclass(frozen=True)

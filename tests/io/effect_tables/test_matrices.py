@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from dotears import InputError
-from dotears.io.effect_tables import grid, read_effects
+from dotears.io.effect_tables import read_effects, sheet
 
 FORMS = {
     "pandas": lambda v: v.to_csv(),
@@ -36,8 +36,8 @@ FORMS = {
 def test_a_matrix_in_any_form(read, values, form, as_large, monkeypatch):
     content = FORMS[form](values)
     if as_large:
-        monkeypatch.setattr(grid, "_HEAD_BYTES", 250)
-        monkeypatch.setattr(grid, "_HEAD_LINES", 3)
+        monkeypatch.setattr(sheet, "_HEAD_BYTES", 250)
+        monkeypatch.setattr(sheet, "_HEAD_LINES", 3)
     effects = read(content)
     pd.testing.assert_frame_equal(effects.values, values)
     assert effects.details["errors_estimated"]
@@ -51,7 +51,7 @@ def test_a_large_matrix_takes_the_fast_way_to_the_same_numbers(read, form, caplo
     )
     text = "A title\n\n" + values.to_csv(**form)
     with monkeypatch.context() as patch, caplog.at_level(logging.INFO):
-        patch.delattr(grid, "_read_as_text")
+        patch.delattr(sheet, "_read_as_text")
         pd.testing.assert_frame_equal(read(text).values, values, check_exact=True)
     with pytest.raises(InputError, match=r"Line 63 of .* cells, but the header \(line 3\) has 251"):
         read(text[:-300])

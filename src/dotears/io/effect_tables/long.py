@@ -11,9 +11,9 @@ from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.core.effects.effects import LOG2_FOLD_CHANGE
 from dotears.io.effect_tables import headings, implied_errors
-from dotears.io.effect_tables.grid import Grid, recoded
-from dotears.io.effect_tables.numbers import is_missing
+from dotears.io.effect_tables.sheet import Sheet, recoded
 from dotears.io.symbols import Symbols, is_ensembl
+from dotears.io.tables import is_missing
 
 log = logging.getLogger(__name__)
 
@@ -31,24 +31,24 @@ class Tests:
     errors_from: str | None  # the heading of the column
 
 
-def is_long(grid: Grid) -> bool:
+def is_long(sheet: Sheet) -> bool:
     """Return whether the headings are those of tests, and not of genes."""
-    keys = set(grid.keys)
-    return bool(keys & headings.OF_TESTS) or (bool(keys & set(_EFFECTS)) and grid.is_text.sum() > 1)
+    keys = set(sheet.keys)
+    return bool(keys & headings.OF_TESTS) or (bool(keys & set(_EFFECTS)) and sheet.is_text.sum() > 1)
 
 
-def read_tests(grid: Grid) -> Tests:
+def read_tests(sheet: Sheet) -> Tests:
     """Return the table's effects and errors. A pair that it lacks is unknown."""
-    if (effect := _first(grid, _EFFECTS)) is None:
+    if (effect := _first(sheet, _EFFECTS)) is None:
         raise InputError(
-            f"{grid.path} has no column of effects among {format_names(grid.headings, 12)}. Give one row for "
+            f"{sheet.path} has no column of effects in {format_names(sheet.headings, 12)}. Give a row for "
             "each perturbation and gene, and head the effects `log2_fold_change`, or `effect` in other units."
         )
-    perturbations, genes, named_by = _axes(grid)
+    perturbations, genes, named_by = _axes(sheet)
     shape = len(perturbations.categories), len(genes.categories)
     if shape[0] * shape[1] > MAX_PAIRS:
         raise InputError(
-            f"{grid.path} spans {shape[0]:,} perturbations × {shape[1]:,} genes, and the limit is "
+            f"{sheet.path} spans {shape[0]:,} perturbations × {shape[1]:,} genes, and the limit is "
             f"{MAX_PAIRS:,} pairs. Keep fewer genes."
         )
     places = perturbations.codes.astype(np.int64) * shape[1] + genes.codes
@@ -57,54 +57,54 @@ def read_tests(grid: Grid) -> Tests:
         if column is None:
             return None
         spread = np.full(shape[0] * shape[1], np.nan)
-        spread[places] = numbers = grid.numbers([column])[:, 0]
+        spread[places] = numbers = sheet.numbers([column])[:, 0]
         if not np.array_equal(spread[places], numbers, equal_nan=True):
             row = int(
                 np.argmax((spread[places] != numbers) & ~(np.isnan(numbers) & np.isnan(spread[places])))
             )
-            raise InputError(_repeated(grid, np.flatnonzero(places == places[row]), named_by))
+            raise InputError(_repeated(sheet, np.flatnonzero(places == places[row]), named_by))
         return spread.reshape(shape)
 
     values = matrix(effect)
     assert values is not None
     # pertpy's Statsmodels gives the coefficient of whatever was fitted, and calls its error `sd`.
-    is_coefficient = {"tvalue", "sd"} <= set(grid.keys)
-    is_log2 = grid.keys[effect] in headings.LOG2_EFFECTS and not is_coefficient
-    if grid.keys[effect] in headings.RATIOS and not (values < 0).any():
+    is_coefficient = {"tvalue", "sd"} <= set(sheet.keys)
+    is_log2 = sheet.keys[effect] in headings.LOG2_EFFECTS and not is_coefficient
+    if sheet.keys[effect] in headings.RATIOS and not (values < 0).any():
         with np.errstate(divide="ignore"):
             values, is_log2 = np.log2(values), True
 
-    source = _first(grid, (*headings.ERRORS, *(["sd"] if is_coefficient else [])))
+    source = _first(sheet, (*headings.ERRORS, *(["sd"] if is_coefficient else [])))
     errors = matrix(source)
-    if errors is None and is_log2 and (source := _first(grid, headings.RATIO_ERRORS)) is not None:
+    if errors is None and is_log2 and (source := _first(sheet, headings.RATIO_ERRORS)) is not None:
         with np.errstate(divide="ignore", invalid="ignore"):
             errors = matrix(source) / (np.exp2(values) * np.log(2))
     if errors is None:
-        p_value, z_score = _first(grid, headings.P_VALUES), _first(grid, headings.Z_SCORES)
-        statistic = _first(grid, headings.SQUARED_Z_SCORES) if z_score is None else z_score
+        p_value, z_score = _first(sheet, headings.P_VALUES), _first(sheet, headings.Z_SCORES)
+        statistic = _first(sheet, headings.SQUARED_Z_SCORES) if z_score is None else z_score
         if (source := statistic if p_value is None else p_value) is not None:
             sizes = matrix(statistic)
             sizes = None if sizes is None else np.abs(sizes) ** (0.5 if z_score is None else 1)
-            errors = implied_errors.from_tests(values, matrix(p_value), sizes, grid.path)
+            errors = implied_errors.from_tests(values, matrix(p_value), sizes, sheet.path)
     if len(places) < values.size / 2:
         log.warning(
             "%s has only %.0f%% of its pairs of perturbation and gene. The rest count as unknown, not as "
             "unchanged, so give the table before any filter for significance.",
-            *(grid.path, 100 * len(places) / values.size),
+            *(sheet.path, 100 * len(places) / values.size),
         )
     return Tests(
         pd.DataFrame(values, perturbations.categories, genes.categories, copy=False),
         errors,
         LOG2_FOLD_CHANGE if is_log2 else None,
-        None if source is None else grid.headings[source],
+        None if source is None else sheet.headings[source],
     )
 
 
-def _headed(grid: Grid, wanted: Iterable[str]) -> list[int]:
+def _headed(sheet: Sheet, wanted: Iterable[str]) -> list[int]:
     """Return the columns that have one of these headings and any content, in the order of `wanted`."""
-    keys = grid.keys
+    keys = sheet.keys
     found = [column for key in wanted for column in range(len(keys)) if keys[column] == key]
-    return [column for column in found if not _is_blank(grid.columns[column])]
+    return [column for column in found if not _is_blank(sheet.columns[column])]
 
 
 def _is_blank(cells: np.ndarray | pd.Categorical) -> bool:
@@ -113,83 +113,84 @@ def _is_blank(cells: np.ndarray | pd.Categorical) -> bool:
     )
 
 
-def _first(grid: Grid, wanted: Iterable[str]) -> int | None:
-    found = _headed(grid, wanted)
-    if len(found) > 1 and grid.keys[found[0]] == grid.keys[found[1]]:
+def _first(sheet: Sheet, wanted: Iterable[str]) -> int | None:
+    found = _headed(sheet, wanted)
+    if len(found) > 1 and sheet.keys[found[0]] == sheet.keys[found[1]]:
         raise InputError(
-            f"{grid.path} has two columns named {grid.headings[found[0]]!r}. Rename or remove one."
+            f"{sheet.path} has two columns named {sheet.headings[found[0]]!r}. Rename or remove one."
         )
     return found[0] if found else None
 
 
-def _axes(grid: Grid) -> tuple[pd.Categorical, pd.Categorical, tuple[int, int]]:
+def _axes(sheet: Sheet) -> tuple[pd.Categorical, pd.Categorical, tuple[int, int]]:
     """Return each row's perturbation and gene, and the two columns that name them."""
-    perturbed = _headed(grid, (*headings.PERTURBED, *headings.LIKELY_PERTURBED))
-    if not perturbed and _headed(grid, headings.MEASURED):
-        perturbed = _headed(grid, ["gene"])
+    perturbed = _headed(sheet, (*headings.PERTURBED, *headings.LIKELY_PERTURBED))
+    if not perturbed and _headed(sheet, headings.MEASURED):
+        perturbed = _headed(sheet, ["gene"])
     if not perturbed:
         raise InputError(
-            f"{grid.path} does not say what was perturbed. Its columns: {format_names(grid.headings, 12)}. "
+            f"{sheet.path} does not say what was perturbed. Its columns: {format_names(sheet.headings, 12)}. "
             "Put the tests of all perturbations in one table, with a column `perturbation`."
         )
     # Every row may have the same contrast, such as KO_vs_WT, beside the column that names the gene.
     first = min(
-        perturbed, key=lambda c: grid.keys[c] in headings.CONTRASTS and len(grid.names(c).categories) == 1
+        perturbed, key=lambda c: sheet.keys[c] in headings.CONTRASTS and len(sheet.names(c).categories) == 1
     )
-    perturbations = grid.names(first)
-    unnamed = [column for column in _headed(grid, ["", "unnamed0", "x"]) if grid.is_text[column]]
-    measured = _headed(grid, (*headings.MEASURED, *headings.LIKELY_MEASURED))
-    measured = [column for column in measured if column != first and not _numbers_rows(grid, column)]
+    perturbations = sheet.names(first)
+    unnamed = [column for column in _headed(sheet, ["", "unnamed0", "x"]) if sheet.is_text[column]]
+    measured = _headed(sheet, (*headings.MEASURED, *headings.LIKELY_MEASURED))
+    measured = [column for column in measured if column != first and not _numbers_rows(sheet, column)]
     if not measured and len(perturbations.categories) > 1:  # R's rbind renames STAT1 to STAT11 or STAT1.1
-        unnamed = [column for column in unnamed if len(grid.names(column).categories) < len(perturbations)]
-    measured = measured or unnamed or [c for c in _headed(grid, headings.EDGE_TARGETS) if c != first]
+        unnamed = [column for column in unnamed if len(sheet.names(column).categories) < len(perturbations)]
+    measured = measured or unnamed or [c for c in _headed(sheet, headings.EDGE_TARGETS) if c != first]
     if not measured:
         raise InputError(
-            f"{grid.path} does not say which gene each row measures: its columns are "
-            f"{format_names(grid.headings, 12)}. Add a column `gene`. Row names do not serve where R has "
+            f"{sheet.path} does not say which gene each row measures: its columns are "
+            f"{format_names(sheet.headings, 12)}. Add a column `gene`. Row names do not serve where R has "
             "made them unique."
         )
     # Of symbols and ids, take those by which the perturbations are named.
     targets = Symbols(perturbations.categories)
-    second = max(measured, key=lambda c: any(targets.spelled(name) for name in grid.names(c).categories))
-    genes = _with_ids_where_needed(grid, second, measured)
-    if (grid.keys[first], grid.keys[second]) in {
+    second = max(measured, key=lambda c: any(targets.spelled(name) for name in sheet.names(c).categories))
+    genes = _with_ids_where_needed(sheet, second, measured)
+    if (sheet.keys[first], sheet.keys[second]) in {
         (target, "gene") for target in headings.EDGE_TARGETS
     } and len(perturbations.categories) > len(genes.categories):
         raise InputError(
-            f"{grid.path} has more names under {grid.headings[first]!r} than under {grid.headings[second]!r},"
-            " so either could be what was perturbed. Head that column `perturbation`."
+            f"{sheet.path} has more names under {sheet.headings[first]!r} than under "
+            f"{sheet.headings[second]!r}, so either could be what was perturbed. Head that column "
+            "`perturbation`."
         )
     for names, column in ((perturbations, first), (genes, second)):
         if "" in names.categories:
             raise InputError(
-                f"{grid.place(int(np.argmax(names == '')))} has nothing under {grid.headings[column]!r}. "
+                f"{sheet.place(int(np.argmax(names == '')))} has nothing under {sheet.headings[column]!r}. "
                 "Fill it in, or remove the row."
             )
     return perturbations, genes, (first, second)
 
 
-def _numbers_rows(grid: Grid, column: int) -> bool:
-    return not grid.is_text[column] and grid.keys[column] in ("row", "id", "index")
+def _numbers_rows(sheet: Sheet, column: int) -> bool:
+    return not sheet.is_text[column] and sheet.keys[column] in ("row", "id", "index")
 
 
-def _with_ids_where_needed(grid: Grid, column: int, others: list[int]) -> pd.Categorical:
+def _with_ids_where_needed(sheet: Sheet, column: int, others: list[int]) -> pd.Categorical:
     """Return the genes of a column, with an Ensembl id beside it in place of a missing or shared symbol."""
-    symbols = grid.names(column)
-    for other in [*others, *_headed(grid, [""])]:
-        ids = grid.names(other)
+    symbols = sheet.names(column)
+    for other in [*others, *_headed(sheet, [""])]:
+        ids = sheet.names(other)
         if other != column and all(map(is_ensembl, ids.categories)) and len(ids.categories) < len(ids):
             of_id = pd.Series(symbols[np.unique(ids.codes, return_index=True)[1]].astype(object))
             return recoded(ids.codes, of_id.mask(of_id.duplicated() | of_id.map(is_missing), ids.categories))
     return symbols
 
 
-def _repeated(grid: Grid, rows: np.ndarray, named_by: tuple[int, int]) -> str:
-    perturbation, gene = (grid.names(column)[rows[0]] for column in named_by)
+def _repeated(sheet: Sheet, rows: np.ndarray, named_by: tuple[int, int]) -> str:
+    perturbation, gene = (sheet.names(column)[rows[0]] for column in named_by)
     differing = [
-        repr(grid.headings[column])
-        for column in np.flatnonzero(grid.is_text)
-        if grid.headings[column] and len(set(grid.columns[column][rows])) > 1
+        repr(sheet.headings[column])
+        for column in np.flatnonzero(sheet.is_text)
+        if sheet.headings[column] and len(set(sheet.columns[column][rows])) > 1
     ]
     cure = f"They differ in {differing[0]}: keep the rows of one of its values." if differing else "Keep one."
-    return f"{grid.path} has {len(rows)} different rows for {perturbation} on {gene}. {cure}"
+    return f"{sheet.path} has {len(rows)} different rows for {perturbation} on {gene}. {cure}"

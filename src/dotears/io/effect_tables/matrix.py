@@ -10,7 +10,7 @@ import pandas as pd
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.io.effect_tables import headings
-from dotears.io.effect_tables.grid import Grid
+from dotears.io.effect_tables.sheet import Sheet
 from dotears.io.symbols import Symbols, folded, is_ensembl
 from dotears.io.tables import heading_key, is_summary
 from dotears.io.vocabulary import CONTROL_LABEL
@@ -24,40 +24,46 @@ _NO_GENE = re.compile(r".+\+.+|.+[_ ]vs[_ .].+|chr\w+[:_.]\d+.*|.+[-_ ](ko|kd|oe
 
 
 @dataclass(frozen=True, eq=False)
-class Matrix:
+class EffectMatrix:
     """A matrix as its file has it. Names may still repeat."""
 
     table: pd.DataFrame
     corner: str  # the heading of the rows' names
 
 
-def read_matrix(grid: Grid) -> Matrix:
+def read_matrix(sheet: Sheet) -> EffectMatrix:
     """Return the columns of numbers under the rows' names, without notes and counts of cells beside them."""
-    names = _column_of_names(grid)
-    keys = grid.keys
+    names = _column_of_names(sheet)
+    keys = sheet.keys
     kept = [
         column
-        for column in np.flatnonzero(~grid.is_text).tolist()
-        if column != names and not _is_annotation(grid.headings[column], keys[column])
+        for column in np.flatnonzero(~sheet.is_text).tolist()
+        if column != names and not _is_annotation(sheet.headings[column], keys[column])
     ]
     others = set(range(len(keys))) - {names, *kept}
-    if left_out := [grid.headings[column] for column in sorted(others) if keys[column] not in ("", "data")]:
+    if left_out := [sheet.headings[column] for column in sorted(others) if keys[column] not in ("", "data")]:
         log.warning(
-            "Left out these columns of %s, which hold no effects: %s.", grid.path, format_names(left_out)
+            "Left out these columns of %s, which hold no effects: %s.", sheet.path, format_names(left_out)
         )
-    unnamed = [column for column in others if column and not (grid.headings[column] or grid.is_text[column])]
-    if filled := [column for column in unnamed if not np.isnan(grid.numbers([column])).all()]:
-        raise InputError(f"Column {filled[0] + 1} of {grid.path} has numbers and no name. Name or remove it.")
+    unnamed = [
+        column for column in others if column and not (sheet.headings[column] or sheet.is_text[column])
+    ]
+    if filled := [column for column in unnamed if not np.isnan(sheet.numbers([column])).all()]:
+        raise InputError(
+            f"Column {filled[0] + 1} of {sheet.path} has numbers and no name. Name or remove it."
+        )
     if not kept:
-        raise InputError(f"{grid.path} has no column of effects. Give it a column of numbers for each gene.")
-    rows = grid.names(names)
+        raise InputError(f"{sheet.path} has no column of effects. Give it a column of numbers for each gene.")
+    rows = sheet.names(names)
     if "" in rows.categories:
-        raise InputError(f"{grid.place(int(np.argmax(rows == '')))} has no name. Name or remove that row.")
-    columns = [grid.headings[column] for column in kept]
-    return Matrix(pd.DataFrame(grid.numbers(kept), rows.astype(object), columns, copy=False), keys[names])
+        raise InputError(f"{sheet.place(int(np.argmax(rows == '')))} has no name. Name or remove that row.")
+    columns = [sheet.headings[column] for column in kept]
+    return EffectMatrix(
+        pd.DataFrame(sheet.numbers(kept), rows.astype(object), columns, copy=False), keys[names]
+    )
 
 
-def rows_are_perturbations(matrix: Matrix, name: str) -> bool:
+def rows_are_perturbations(matrix: EffectMatrix, name: str) -> bool:
     """Return whether the rows are the perturbations, or stop where the file does not show it.
 
     A transposed matrix would reverse every edge, and its numbers alone cannot tell. So the heading above
@@ -112,7 +118,7 @@ def rows_are_perturbations(matrix: Matrix, name: str) -> bool:
     return as_written
 
 
-def said_by_corner(matrix: Matrix) -> bool | None:
+def said_by_corner(matrix: EffectMatrix) -> bool | None:
     """Return whether the rows are perturbations, if the heading above their names leaves no doubt."""
     return (
         True if matrix.corner in headings.PERTURBED else False if matrix.corner in headings.MEASURED else None
@@ -134,27 +140,27 @@ def _is_annotation(heading: str, key: str) -> bool:
     return is_summary(heading) or (key in headings.ANNOTATIONS and heading != "N")  # N is a fly's Notch
 
 
-def _column_of_names(grid: Grid) -> int:
-    texts = [column for column in np.flatnonzero(grid.is_text).tolist() if grid.keys[column] != "data"]
+def _column_of_names(sheet: Sheet) -> int:
+    texts = [column for column in np.flatnonzero(sheet.is_text).tolist() if sheet.keys[column] != "data"]
     if not texts:
-        first = grid.names(0).categories
-        if len(first) == len(grid.columns[0]) and all(map(str.isdecimal, first)) and first[0] not in "01":
+        first = sheet.names(0).categories
+        if len(first) == len(sheet.columns[0]) and all(map(str.isdecimal, first)) and first[0] not in "01":
             return 0  # Entrez ids
         raise InputError(
-            f"{grid.path} has no column of names. Give it a first column `perturbation` that names each row."
+            f"{sheet.path} has no column of names. Give it a first column `perturbation` that names each row."
         )
-    symbols = Symbols(grid.headings)
+    symbols = Symbols(sheet.headings)
     known = {*headings.PERTURBED, *headings.MEASURED, *headings.LIKELY_PERTURBED, *headings.LIKELY_MEASURED}
 
     def fitness(column: int) -> tuple[int, bool, int]:
-        names = grid.names(column).categories
+        names = sheet.names(column).categories
         n_matches = sum(bool(symbols.spelled(name)) for name in names)
-        return n_matches, heading_key(grid.headings[column]) in known, len(set(map(folded, names)))
+        return n_matches, heading_key(sheet.headings[column]) in known, len(set(map(folded, names)))
 
     best = max(texts, key=fitness)
-    if len(texts) > 1 and 2 * len(grid.names(best).categories) <= len(grid.columns[0]):
+    if len(texts) > 1 and 2 * len(sheet.names(best).categories) <= len(sheet.columns[0]):
         raise InputError(
-            f"{grid.path} looks like a long table, but its headings ({format_names(grid.headings)}) are not "
-            "known. Head its columns `perturbation`, `gene`, `effect` and, if it has one, `standard_error`."
+            f"{sheet.path} looks like a long table, but its headings ({format_names(sheet.headings)}) are "
+            "not known. Head its columns `perturbation`, `gene`, `effect` and, if any, `standard_error`."
         )
     return best

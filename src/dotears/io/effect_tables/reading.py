@@ -12,8 +12,8 @@ from dotears._support.wording import counted, format_names
 from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects
 from dotears.io import tables
 from dotears.io.effect_tables import headings, long, naming, writing
-from dotears.io.effect_tables.grid import Grid, read_grid
 from dotears.io.effect_tables.matrix import read_matrix, rows_are_perturbations, said_by_corner
+from dotears.io.effect_tables.sheet import Sheet, read_sheet
 from dotears.io.symbols import Symbols
 
 log = logging.getLogger(__name__)
@@ -40,26 +40,26 @@ def read_effects(path: str | Path, errors: str | Path | None = None) -> Effects:
         {'STAT1': {'JAK2': 0.5}}
     """
     path = Path(path).expanduser()
-    grid = None if tables.read_bytes(path, len(_HDF5)) == _HDF5 else read_grid(path)
-    if errors is not None and (grid is None or long.is_long(grid)):
+    sheet = None if tables.read_bytes(path, len(_HDF5)) == _HDF5 else read_sheet(path)
+    if errors is not None and (sheet is None or long.is_long(sheet)):
         raise InputError(
             f"A file of errors goes with a matrix of effects, and {path} is none. Leave {errors} out. "
             "A long table takes its errors from a column `standard_error`."
         )
-    if grid is None:
+    if sheet is None:
         return Effects.load(path)
-    fields: dict[str, Any] = {"simulated": grid.simulated, "details": {"table": path.name}}
-    if long.is_long(grid):
-        tests = long.read_tests(grid)
+    fields: dict[str, Any] = {"simulated": sheet.simulated, "details": {"table": path.name}}
+    if long.is_long(sheet):
+        tests = long.read_tests(sheet)
         values, standard_errors, errors_from = tests.values, tests.errors, tests.errors_from
         if tests.unit:
             fields["unit"] = tests.unit
     else:
         errors_path = None if errors is None else Path(errors).expanduser()
-        values, standard_errors = _read_matrices(grid, errors_path)
+        values, standard_errors = _read_matrices(sheet, errors_path)
         errors_from = None if errors_path is None else errors_path.name
-    is_ours = writing.has_our_headings(grid.headings)
-    del grid
+    is_ours = writing.has_our_headings(sheet.headings)
+    del sheet
     if errors_from and tables.heading_key(errors_from) == headings.ESTIMATED_ERROR:
         fields["details"][ERRORS_ESTIMATED] = True
     elif errors_from:
@@ -77,20 +77,20 @@ def read_effects(path: str | Path, errors: str | Path | None = None) -> Effects:
     return effects
 
 
-def _read_matrices(grid: Grid, errors_path: Path | None) -> tuple[pd.DataFrame, np.ndarray | None]:
+def _read_matrices(sheet: Sheet, errors_path: Path | None) -> tuple[pd.DataFrame, np.ndarray | None]:
     """Return the effects, perturbation × gene, and any errors in the same order."""
-    matrix = read_matrix(grid)
+    matrix = read_matrix(sheet)
     numbers = matrix.table.to_numpy()
     if np.count_nonzero(numbers > 0) >= _FEWEST_TO_JUDGE_SIGNS and not (numbers <= 0).any():
         raise InputError(
-            f"Every number in {grid.path} is positive, so they are not effects, which lie around 0. Take the "
-            "log2 of fold changes, subtract the controls from expression levels, and give errors second."
+            f"Every number in {sheet.path} is positive, so they are not effects, which lie around 0. Take "
+            "the log2 of fold changes, subtract the controls from expression levels, and give errors second."
         )
-    as_written = rows_are_perturbations(matrix, str(grid.path))
+    as_written = rows_are_perturbations(matrix, str(sheet.path))
     values = matrix.table if as_written else matrix.table.T
     if errors_path is None:
         return values, None
-    second = read_matrix(read_grid(errors_path))
+    second = read_matrix(read_sheet(errors_path))
     said = said_by_corner(second)
     first_try = second.table if (as_written if said is None else said) else second.table.T
     missing: list[str] = []
@@ -102,7 +102,7 @@ def _read_matrices(grid: Grid, errors_path: Path | None) -> tuple[pd.DataFrame, 
         missing = min(missing, absent, key=len) if missing else absent
     raise InputError(
         f"{errors_path} has no errors for {format_names(missing, 5)}. "
-        f"Give it the rows and columns of {grid.path}."
+        f"Give it the rows and columns of {sheet.path}."
     )
 
 

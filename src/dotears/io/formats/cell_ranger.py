@@ -11,15 +11,13 @@ from scipy import sparse
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.io.features import guide_targets_in
-from dotears.io.formats.frames import stored_texts
-from dotears.io.formats.record import Format, Given
 from dotears.io.labels.cell_table import read_cell_table
 from dotears.io.labels.columns import columns_named
 from dotears.io.limits import check_memory, check_shape
 from dotears.io.matrix import Matrix
-from dotears.io.opened import CALLS_KEY, Layer, OpenedFile
+from dotears.io.opened import CALLS_KEY, Format, Given, Layer, OpenedFile
 from dotears.io.options import ScreenOptions
-from dotears.io.stores import matrix_at, refusing_damage
+from dotears.io.stores import matrix_at, refusing_damage, stored_texts
 from dotears.io.tables import is_gzipped, read_table
 
 _MATRIX_PLACES = (

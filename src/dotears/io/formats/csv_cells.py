@@ -14,9 +14,8 @@ import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
-from dotears.io.formats.record import Format, Given
 from dotears.io.limits import check_memory, check_shape
-from dotears.io.opened import OpenedFile, loaded_file
+from dotears.io.opened import Format, Given, OpenedFile, loaded_file
 from dotears.io.options import ScreenOptions
 from dotears.io.stores import refusing_damage
 from dotears.io.tables import find_encoding, find_separator, heading_key, is_gzipped

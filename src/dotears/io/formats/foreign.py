@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
-from dotears.io.formats.record import Given
+from dotears.io.opened import Given
 
 _R_LOADERS = {
     ".rds": "readRDS({})",

@@ -11,17 +11,17 @@ from anndata import AnnData
 
 from dotears._support.errors import InputError
 from dotears.io.features import without_other_features
-from dotears.io.formats import cell_ranger, foreign
-from dotears.io.formats.in_memory import is_object, read_object
-from dotears.io.formats.record import Given
-from dotears.io.formats.registry import FORMATS
+from dotears.io.formats import anndata, cell_ranger, csv_cells, foreign, npz
 from dotears.io.lanes import join_lanes
-from dotears.io.opened import OpenedFile
+from dotears.io.opened import Given, OpenedFile
 from dotears.io.options import ScreenOptions, screen_paths
 from dotears.io.stores import is_zarr, open_store, refusing_damage
 
 # A MuData serves as an AnnData does.
 ScreenData: TypeAlias = AnnData | str | Path | Sequence[AnnData | str | Path]
+
+# A new format is a file with a `Format`, and an entry here. The first that matches reads the file.
+FORMATS = (anndata.MUDATA, anndata.ANNDATA, cell_ranger.FORMAT, npz.FORMAT, csv_cells.FORMAT)
 
 _HDF5_START = b"\x89HDF"
 
@@ -32,8 +32,8 @@ def open_screen(data: ScreenData, options: ScreenOptions) -> Iterator[OpenedFile
     with ExitStack() as files:
         lanes, seen = [], set()
         for one in data if isinstance(data, list | tuple) else [data]:
-            if is_object(one):
-                lanes.append(read_object(one, options))
+            if anndata.is_object(one):
+                lanes.append(anndata.read_object(one, options))
                 continue
             if not isinstance(one, str | os.PathLike):
                 raise InputError(f"The screen must be an AnnData or a path, not a {type(one).__name__}.")

@@ -10,15 +10,14 @@ from dotears._support.errors import InputError
 from dotears._support.wording import counted, format_names
 from dotears.io.labels import pseudobulk
 from dotears.io.labels.columns import columns_named, find_column, is_turned_off
-from dotears.io.labels.controls import control_test
 from dotears.io.labels.guide_calls import RULE, call_guides
 from dotears.io.labels.library import library_of, read_library
-from dotears.io.labels.measured import MeasuredGenes
 from dotears.io.labels.parsing import CONTROLS, NOT_IN_LIBRARY, Meaning, parse_labels
 from dotears.io.labels.target_column import find_targets
-from dotears.io.labels.targets import Targets
+from dotears.io.labels.targets import Targets, control_test
 from dotears.io.opened import CALLS_KEY, OpenedFile
 from dotears.io.options import ScreenOptions
+from dotears.io.symbols import MeasuredGenes
 from dotears.io.vocabulary import GUIDE_KEYS, PSEUDOBULK_KEYS, TARGET_KEYS
 
 

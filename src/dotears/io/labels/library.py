@@ -8,8 +8,8 @@ import pandas as pd
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.io.labels.columns import columns_named, encode
-from dotears.io.labels.measured import MeasuredGenes
 from dotears.io.labels.parsing import UNLABELLED, Meaning, split_label
+from dotears.io.symbols import MeasuredGenes
 from dotears.io.tables import read_table
 from dotears.io.vocabulary import CONTROL_LABEL, NO_LABEL, SYMBOL_KEYS, TARGET_ID_KEYS, TARGET_KEYS
 

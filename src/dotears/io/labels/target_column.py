@@ -11,11 +11,10 @@ from dotears._support.wording import counted, format_names, suggestion
 from dotears.core.screen import NO_COLUMN
 from dotears.core.square import CONTROL
 from dotears.io.labels.columns import columns_named, determines, find_column, is_turned_off
-from dotears.io.labels.controls import is_named, wanted_controls
-from dotears.io.labels.measured import MeasuredGenes
 from dotears.io.labels.parsing import SEVERAL, UNLABELLED, Meaning
-from dotears.io.labels.targets import Targets, read_targets
+from dotears.io.labels.targets import Targets, is_named, read_targets, wanted_controls
 from dotears.io.options import MISSING_LABEL, ScreenOptions
+from dotears.io.symbols import MeasuredGenes
 from dotears.io.tables import heading_key
 from dotears.io.vocabulary import GUIDE_KEYS, PERTURBED_LABEL, TARGET_KEYS
 

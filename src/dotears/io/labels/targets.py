@@ -1,7 +1,8 @@
-"""The perturbations that one column of labels gives each cell, and the measured genes that they aim at."""
+"""The perturbations that one column of labels gives each cell, and which of its labels are the controls'."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -14,15 +15,15 @@ from scipy import sparse
 
 from dotears.core.screen import NO_COLUMN
 from dotears.io.labels.columns import columns_named, encode
-from dotears.io.labels.controls import control_test
-from dotears.io.labels.measured import MeasuredGenes
 from dotears.io.labels.parsing import CONTROLS, Meaning, ParsedLabels, parse_labels
-from dotears.io.options import ScreenOptions
-from dotears.io.symbols import folded
-from dotears.io.vocabulary import GUIDE_KEYS, NO_LABEL, TARGET_ID_KEYS
+from dotears.io.options import MISSING_LABEL, ScreenOptions
+from dotears.io.symbols import MeasuredGenes, folded
+from dotears.io.vocabulary import BLANK_LABELS, CONTROL_LABEL, GUIDE_KEYS, NO_LABEL, TARGET_ID_KEYS
 
 UNMEASURED = NO_COLUMN
 AMBIGUOUS = NO_COLUMN - 1  # several measured genes have the target's name
+
+_NUMBERED = re.compile(r"nt\d+", re.IGNORECASE)  # one alone may be a gene's old name, as NT3 is
 
 
 class Target(NamedTuple):
@@ -190,3 +191,33 @@ def _match_by_id(
         ):
             return id_key, pair_of_cell, kinds
     return None, codes, by_label
+
+
+def wanted_controls(options: ScreenOptions, labels: Collection[str]) -> list[str]:
+    """Return the labels that `control` names. Commas separate them, unless a label holds one."""
+    given = [options.control] if isinstance(options.control, str) else options.control or ()
+    return [part.strip() for text in given for part in ([text] if text in labels else text.split(","))]
+
+
+def is_named(wanted: str, label: str) -> bool:
+    """Return whether `control` means this label. Every spelling of a missing label means all of them."""
+    spellings = (MISSING_LABEL, *BLANK_LABELS) if wanted.casefold() in (MISSING_LABEL, *BLANK_LABELS) else ()
+    return label.casefold() in (wanted.casefold(), *spellings)
+
+
+def control_test(labels: list[str], measured: MeasuredGenes, options: ScreenOptions) -> Callable[[str], bool]:
+    """Return the test of whether a label of this column, or a part of one, is a control's."""
+    if wanted := wanted_controls(options, labels):
+        # CTRL is also a human gene, which `ctrl` must not take with it.
+        spared = "CTRL" if "CTRL" not in wanted and set(wanted) & set(labels) else None
+        return lambda label: label != spared and any(is_named(name, label) for name in wanted)
+    like_controls = {label for label in labels if CONTROL_LABEL.fullmatch(folded(label))}
+    genes = like_controls & {"CTRL", *measured.symbols.names}
+    if genes == like_controls:
+        genes = set()
+    numbered = {label for label in labels if _NUMBERED.fullmatch(label) and not measured.knows(label)}
+    if len(numbered) < 2:
+        numbered = set()
+    return lambda label: (
+        label in numbered or (label not in genes and bool(CONTROL_LABEL.fullmatch(folded(label))))
+    )

@@ -1,11 +1,13 @@
-"""A file's columns of names and of numbers.
+"""A file's columns of names and of numbers, under its header.
 
 A large file is first given to Arrow, which is fast and strict. Whatever that refuses, and every small file,
 is read as text like the other tables that people type.
 """
 
 import logging
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,8 +18,7 @@ import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears.io import tables
-from dotears.io.effect_tables.header import Header, Row, find_header, uneven_row
-from dotears.io.effect_tables.numbers import MISSING, decimal_marks, is_missing, to_number
+from dotears.io.tables import MISSING, decimal_marks, is_missing, to_number
 
 log = logging.getLogger(__name__)
 
@@ -26,9 +27,17 @@ _HEAD_LINES = 15
 _MOST_HEAD_BYTES = 50_000_000
 _BLOCK_BYTES = 2**25  # Arrow has a cost for each column of each block, and a matrix has thousands
 
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+_EMPTY, _NUMBER, _TEXT = range(3)
+_SAMPLE_CELLS = 100_000
+_FEWEST_SAMPLE_ROWS, _MOST_SAMPLE_ROWS = 12, 500
+_DRESSED_NUMBER = re.compile(r"[(<>]? ?[-+]?\d[\d.,e-]* ?[-)%*]*")  # to be refused, not passed over as text
+_NAMED_SHARE = 0.7  # of the columns of numbers; a row of group names above the header names fewer
+
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Sheet:
     """Columns by position, since headings may repeat."""
 
     path: Path
@@ -89,21 +98,32 @@ class Grid:
         return f"{where} of {self.path}"
 
 
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What the first rows of a table show."""
+
+    line: int
+    cells: list[str]  # as written
+    headings: list[str]  # one for each column, "" where there is none
+    is_text: np.ndarray  # for each column
+    first_row: int  # the position of the first row of data
+
+
 def recoded(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
     """Return the categorical of `names[codes]`, where names may repeat."""
     merged, categories = pd.factorize(np.array(names, dtype=object))
     return pd.Categorical.from_codes(merged[codes], pd.Index(categories, dtype=object))
 
 
-def read_grid(path: Path) -> Grid:
+def read_sheet(path: Path) -> Sheet:
     """Return the table in a text file, without titles, remarks, repeated headers and a row of totals."""
     head = tables.read_bytes(path, _HEAD_BYTES)
     is_large = len(head) == _HEAD_BYTES
-    grid = _read_strictly(path, head) if is_large else None
-    return _without_other_rows(grid or _read_as_text(path))
+    sheet = _read_strictly(path, head) if is_large else None
+    return _without_other_rows(sheet or _read_as_text(path))
 
 
-def _read_as_text(path: Path) -> Grid:
+def _read_as_text(path: Path) -> Sheet:
     rows = tables.read_rows(path)
     header = find_header(rows, path)
     body = [
@@ -117,11 +137,11 @@ def _read_as_text(path: Path) -> Grid:
         row[1][:] = (row[1] + [""] * (width - len(row[1])))[:width]
     cells = np.array([cells for _, cells in body], dtype=object).reshape(-1, width)
     columns = [pd.Categorical.from_codes(*pd.factorize(column)) for column in cells.T]
-    return Grid(path, header.headings, header.is_text, columns, np.array([line for line, _ in body]))
+    return Sheet(path, header.headings, header.is_text, columns, np.array([line for line, _ in body]))
 
 
-def _read_strictly(path: Path, head: bytes) -> Grid | None:
-    """Return the grid, or None if anything below the first rows is out of the ordinary."""
+def _read_strictly(path: Path, head: bytes) -> Sheet | None:
+    """Return the sheet, or None if anything below the first rows is out of the ordinary."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -165,7 +185,7 @@ def _read_strictly(path: Path, head: bytes) -> Grid | None:
         if any('"' in name for name in typed):  # quoted after a space, which Arrow does not unquote
             return None
         columns[column] = recoded(columns[column].codes, [tables.trimmed(name) for name in typed])
-    return Grid(path, header.headings, header.is_text, columns, None)
+    return Sheet(path, header.headings, header.is_text, columns, None)
 
 
 def _decimal_mark(rows: list[Row], header: Header) -> str:
@@ -174,30 +194,98 @@ def _decimal_mark(rows: list[Row], header: Header) -> str:
     return "," if decimal_marks([cells[column] for cells in first for column in numeric]) == {","} else "."
 
 
-def _without_other_rows(grid: Grid) -> Grid:
-    """Return the grid without remarks, rows of bare separators, and a last row that sums up the others."""
-    if not len(grid.columns[0]):
-        raise InputError(f"{grid.path} has a header and no rows.")
-    texts = [grid.columns[column] for column in np.flatnonzero(grid.is_text)]
-    dropped = np.zeros(len(grid.columns[0]), dtype=bool)
-    if grid.lines is None and texts:  # `read_rows` has done this for the others
+def _without_other_rows(sheet: Sheet) -> Sheet:
+    """Return the sheet without remarks, rows of bare separators, and a last row that sums up the others."""
+    if not len(sheet.columns[0]):
+        raise InputError(f"{sheet.path} has a header and no rows.")
+    texts = [sheet.columns[column] for column in np.flatnonzero(sheet.is_text)]
+    dropped = np.zeros(len(sheet.columns[0]), dtype=bool)
+    if sheet.lines is None and texts:  # `read_rows` has done this for the others
         dropped = np.logical_and.reduce([column == "" for column in texts])
         if dropped.any():
-            dropped &= np.isnan(grid.numbers(np.flatnonzero(~grid.is_text).tolist())).all(axis=1)
-        if grid.is_text[0]:
+            dropped &= np.isnan(sheet.numbers(np.flatnonzero(~sheet.is_text).tolist())).all(axis=1)
+        if sheet.is_text[0]:
             dropped |= texts[0].categories.str.startswith("#")[texts[0].codes]
     last = len(dropped) - 1 - int(np.argmin(dropped[::-1]))
-    cells = [column[last] for column in grid.columns if isinstance(column, pd.Categorical)]
+    cells = [column[last] for column in sheet.columns if isinstance(column, pd.Categorical)]
     words = [cell for cell in cells if to_number(cell) is None]
     if last and len(words) == 1 and tables.is_summary(words[0]):
-        log.info("Left out the last row of %s, %r.", grid.path, words[0])
+        log.info("Left out the last row of %s, %r.", sheet.path, words[0])
         dropped[last] = True
     if not dropped.any():
-        return grid
+        return sheet
     columns = [
         column[~dropped].remove_unused_categories()
         if isinstance(column, pd.Categorical)
         else np.asarray(column)[~dropped]
-        for column in grid.columns
+        for column in sheet.columns
     ]
-    return replace(grid, columns=columns, lines=None if grid.lines is None else grid.lines[~dropped])
+    return replace(sheet, columns=columns, lines=None if sheet.lines is None else sheet.lines[~dropped])
+
+
+def find_header(rows: list[Row], path: Path) -> Header:
+    """Return the header: the row that names the columns of numbers, above the first that fills them."""
+    n_sampled = _SAMPLE_CELLS // max(len(cells) for _, cells in rows[:_MOST_SAMPLE_ROWS])
+    sample = [cells for _, cells in rows[: np.clip(n_sampled, _FEWEST_SAMPLE_ROWS, _MOST_SAMPLE_ROWS)]]
+    kinds = [[_kind(cell) for cell in cells] for cells in sample]
+    widths = Counter(len(row) for row in kinds if _NUMBER in row)
+    if not widths:
+        raise InputError(f"{path} has no rows of numbers. Give a table of effects, with a header.")
+    width = max(widths, key=lambda width: (widths[width], width))
+    ends_empty = not any(cells[-1] for cells in sample if len(cells) == width)
+
+    def fitted(row: list, blank: object) -> list:
+        # R leaves out the heading of the row names, so that its header is one short.
+        return [blank, *row] if len(row) == width - 1 and not ends_empty else (row + [blank] * width)[:width]
+
+    table = np.array([fitted(row, _EMPTY) for row in kinds])
+    with_numbers = table[(table == _NUMBER).any(axis=1) & [len(row) == width for row in kinds]]
+    is_text = (with_numbers == _TEXT).sum(axis=0) > (with_numbers == _NUMBER).sum(axis=0)
+    numeric = table[:, ~is_text & (table == _NUMBER).any(axis=0)]
+    n_texts, n_numbers = (numeric == _TEXT).sum(axis=1), (numeric == _NUMBER).sum(axis=1)
+    n_unnamed = int(not is_text[0])  # row numbers have no heading
+    names_columns = n_texts >= max(1, _NAMED_SHARE * (numeric.shape[1] - n_unnamed))
+    is_full = (table != _EMPTY).sum(axis=1) >= np.median((with_numbers != _EMPTY).sum(axis=1))
+    first_data = min(np.flatnonzero((n_numbers > n_texts) & is_full).tolist(), default=len(sample))
+    candidates = [row for row in np.flatnonzero(names_columns).tolist() if row < first_data]
+    if not candidates and first_data < len(sample) and _is_of_ids(sample[first_data]):
+        candidates = [first_data]
+    if not candidates:
+        raise InputError(
+            f"{path} has no header above its numbers. Add a row that names the columns, and separate the "
+            "cells of every row in the same way."
+        )
+    chosen = max(candidates, key=lambda row: len(set(sample[row]) - {""}))
+    first_row = chosen + 1
+    while first_row in candidates and not any(re.search(r"(?<!\w)\d", cell) for cell in sample[first_row]):
+        first_row += 1  # units
+    if first_row >= len(rows):
+        raise InputError(f"{path} has a header and no rows.")
+    if len(sample[chosen]) < width - 1 or any(sample[chosen][width:]):
+        raise InputError(uneven_row(rows[first_row], rows[chosen][0], len(sample[chosen]), path))
+    return Header(
+        rows[chosen][0],
+        sample[chosen],
+        [unicodedata.normalize("NFC", cell) for cell in fitted(sample[chosen], "")],
+        is_text,
+        first_row,
+    )
+
+
+def uneven_row(row: Row, header_line: int, width: int, path: Path) -> str:
+    """Return the message for a row that is longer or shorter than the header."""
+    return (
+        f"Line {row[0]} of {path} has {len(row[1])} cells, but the header (line {header_line}) has {width}. "
+        "Write NA where a value is missing, and put quotation marks around text that holds the separator."
+    )
+
+
+def _kind(cell: str) -> int:
+    if is_missing(cell):
+        return _EMPTY
+    return _TEXT if to_number(cell) is None and not _DRESSED_NUMBER.fullmatch(cell) else _NUMBER
+
+
+def _is_of_ids(cells: list[str]) -> bool:
+    """Return whether a row names its columns by numbers, such as Entrez ids."""
+    return all(map(str.isdecimal, cells[1:])) and len(set(cells)) == len(cells) > 2
