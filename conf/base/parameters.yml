@@ -78,8 +78,9 @@ screen:
   max_memory_gb: null
 
 fit:
-  # The lasso penalty λ, or cv to choose it by cross-validation. Methods without a lasso ignore it.
-  l1: 0.1
+  # The lasso penalty λ, or cv to choose it by cross-validation. By default each method has its own, which
+  # is 0.1 for dotears.
+  l1: null
   # The solver of dotears: order, or the paper's slower lagrangian.
   solver: order
   # Further searches for a better optimum.

@@ -1,33 +1,32 @@
 """From a screen to its effects or its network, in one call."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from dotears._support import parallel
 from dotears._support.errors import InputError
 from dotears._support.keywords import pick, with_keywords
 from dotears.cells.prepared import prepare_screen
-from dotears.core.effects.effects import Effects
+from dotears.core.effects.effects import Effects, as_effects
 from dotears.core.network.network import Network
 from dotears.effects.gene_subset import with_genes
 from dotears.io.options import ALL_GENES, ScreenOptions
 from dotears.io.reading import read_screen
 from dotears.methods.fitting import fit_chosen
-from dotears.methods.registry import EFFECTS_METHOD, PAPER_METHOD, find_method
+from dotears.methods.registry import DEFAULT_METHOD, METHODS, OURS, find_method, refuse_unread, unread_error
 from dotears.methods.settings import FitSettings
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-log = logging.getLogger(__name__)
-
 
 @with_keywords(ScreenOptions, FitSettings)
 def fit(
-    data: "AnnData | Effects | str | Path",
+    data: "AnnData | Effects | pd.DataFrame | str | Path",
     *,
     method: str | None = None,
     normalised_file: str | Path | None = None,
@@ -39,10 +38,11 @@ def fit(
     What is left as None is detected, and the logger `dotears` says how, at level INFO.
 
     Args:
-        data: An AnnData, the path of a screen, or an `Effects`.
-        method: "posterior", "dotears" (the paper's), "likelihood", "shift", a rival or a baseline. By default
-            dotears for cells, and posterior for an `Effects`.
-        normalised_file: The same cells, already normalised. Genes are then selected on `data`.
+        data: An AnnData, the path of a screen, an `Effects`, or a DataFrame of effects with a row for each
+            perturbation.
+        method: "posterior" (the default), "dotears" (the paper's), "likelihood", "shift", a rival or a
+            baseline. An option that the method does not read is refused.
+        normalised_file: The same cells, already normalised, for the methods that fit cells.
         scheduler: The address of a Dask scheduler, for the work that repeats.
         **keywords: Those of the options.
 
@@ -54,26 +54,24 @@ def fit(
 
     Example:
         >>> import dotears
-        >>> network = dotears.fit(dotears.example_screen(), method="shift", genes=20)
+        >>> network = dotears.fit(dotears.example_screen())
         >>> network.weights.shape
-        (20, 20)
+        (30, 200)
     """
-    default = EFFECTS_METHOD if isinstance(data, Effects) else PAPER_METHOD
-    record = find_method(default if method is None else method)
+    record = find_method(DEFAULT_METHOD if method is None else method)
     reading, settings = pick(ScreenOptions, keywords), pick(FitSettings, keywords)
-    record.check(settings)
+    refuse_unread(settings, record.name)
+    if isinstance(data, Effects | pd.DataFrame):
+        _refuse_options_for_cells(reading, normalised_file)
+    elif record.fit_cells is None and normalised_file is not None:
+        readers = [name for name in OURS if METHODS[name].fit_cells]
+        raise unread_error("`normalised_file`", record.name, readers)
+    elif record.fit_cells and reading.covariates:
+        raise unread_error("`covariates`", record.name, [DEFAULT_METHOD])
     with parallel.on(scheduler):
-        if isinstance(data, Effects):
-            if normalised_file is not None:
-                raise InputError(
-                    "`normalised_file` holds cells, and this is a table of effects. Leave it out."
-                )
-            return fit_chosen(_chosen_genes(data, reading), record.name, settings)
+        if isinstance(data, Effects | pd.DataFrame):
+            return fit_chosen(with_genes(as_effects(data), reading.genes), record.name, settings)
         if record.fit_cells is None:
-            if normalised_file:
-                log.warning(
-                    "%s fits the effects in the raw counts, and ignores `normalised_file`.", record.name
-                )
             return fit_chosen(_effects_of_cells(data, reading), record.name, settings)
         screen = prepare_screen(data, reading, normalised=normalised_file, halves=False).screen()
         return fit_chosen(screen, record.name, settings)
@@ -111,14 +109,12 @@ def estimate_effects(
         return _effects_of_cells(data, pick(ScreenOptions, keywords | {"genes": genes}))
 
 
-def _chosen_genes(effects: Effects, options: ScreenOptions) -> Effects:
-    """Return the table cut down to `genes`. The other options for reading need cells, and are refused."""
-    for name, value in asdict(options).items():
-        if name not in ("genes", "max_memory_gb") and value != getattr(ScreenOptions, name):
+def _refuse_options_for_cells(options: ScreenOptions, normalised_file: str | Path | None) -> None:
+    for name, value in (asdict(options) | {"normalised_file": normalised_file}).items():
+        if name not in ("genes", "max_memory_gb") and value != getattr(ScreenOptions, name, None):
             raise InputError(
                 f"`{name}` says how to read cells, and this is a table of effects. Leave it out."
             )
-    return with_genes(effects, options.genes)
 
 
 def _effects_of_cells(data: "AnnData | str | Path", options: ScreenOptions) -> Effects:

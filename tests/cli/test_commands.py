@@ -29,9 +29,9 @@ def run(*arguments):
 
 
 def test_every_ending_holds_the_network_of_the_library():
-    expected = dotears.fit("screen.h5ad", l1=0.01)
+    expected = dotears.fit("screen.h5ad", method="dotears", l1=0.01)
     for ending in ("csv", "npy", "graphml", "npz"):
-        assert run("fit", "screen.h5ad", "--out", f"new/w.{ending}", "--l1", "0.01").exit_code == 0
+        assert run("fit", "--data", "screen.h5ad", "--out", f"new/w.{ending}", "--l1", "0.01").exit_code == 0
     as_text = expected.edges().replace("=1+1", "'=1+1")
     assert "'=1+1" in as_text.to_numpy()
     pd.testing.assert_frame_equal(pd.read_csv("new/w.csv"), as_text, check_dtype=False)
@@ -112,4 +112,4 @@ def test_the_guide_calls_beside_a_matrix_are_not_overwritten(tmp_path):
 def test_a_normalised_file_beside_a_table_is_refused(tmp_path):
     (tmp_path / "t.csv").write_text("perturbation,A,B\nA,-2,-1\nB,0.1,-2\n")
     result = run("fit", "--effects", "t.csv", "--normalised-file", "screen.h5ad", "--out", "w.csv")
-    assert result.exit_code == 1 and "`normalised_file` holds cells" in result.stderr
+    assert result.exit_code == 1 and "`normalised_file` says how to read cells" in result.stderr

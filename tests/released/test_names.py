@@ -61,7 +61,9 @@ def test_parameters_keep_their_defaults():
     released = yaml.safe_load((HERE / "parameters.yml").read_text())
     assert flat(released).items() <= flat(complete(released)).items()
     # Left out, `method` is still dotears on cells; the study below checks that.
-    assert flat(released | {"method": None}).items() <= flat(complete({})).items()
+    # Left out, `fit.l1` is each method's own, which is still 0.1 for dotears.
+    by_default = released | {"method": None, "fit": released["fit"] | {"l1": None}}
+    assert flat(by_default).items() <= flat(complete({})).items()
 
 
 def test_python(released, tmp_path):

@@ -82,4 +82,4 @@ def test_a_users_catalog_can_name_the_screen(new_project, screen_file):
     (project.path / "conf" / "local" / "catalog.yml").write_text(json.dumps(entry))
     assert "SIMULATED" not in project.run("--to-nodes=fit_network")
     (network,) = project.path.glob("data/06_models/screen-*/network.npz")
-    assert dotears.Network.load(network).weights.equals(dotears.fit(screen_file).weights)
+    assert dotears.Network.load(network).weights.equals(dotears.fit(screen_file, method="dotears").weights)

@@ -22,7 +22,7 @@ def test_a_changed_file_or_gene_list_is_read_again(project, small_screen):
             UP_TO_THE_FIT, file=file.name, screen__genes=genes.name, fit__l1=0
         )
         (network,) = networks(project, "changing")
-        assert network.weights.equals(dotears.fit(file, genes=names.split(), l1=0).weights)
+        assert network.weights.equals(dotears.fit(file, method="dotears", genes=names.split(), l1=0).weights)
 
 
 def test_two_screens_of_one_name_keep_their_own_results(project, small_screen):

@@ -42,7 +42,7 @@ def test_the_examples_shortlist_is_true(example):
 
 def test_the_study_and_the_library_give_the_same(project, example):
     file, results = project.path / "data" / "01_raw" / "simulated.h5ad", example[1]
-    expected = dotears.fit(file)
+    expected = dotears.fit(file, method="dotears")
     assert dotears.Network.load(results / "network.npz").weights.equals(expected.weights)
     edges = pd.read_csv(results / "edges.csv")
     pd.testing.assert_frame_equal(edges.iloc[:, :3], expected.edges(), check_dtype=False)

@@ -97,9 +97,11 @@ def test_the_blocks_of_a_file_and_the_folds_give_the_local_network(cluster, smal
     client, _ = cluster
     small_screen().write_h5ad(tmp_path / "screen.h5ad")
     before = tasks_done(client)
-    remote = dotears.fit(tmp_path / "screen.h5ad", l1="cv", scheduler=client.scheduler.address)
+    remote = dotears.fit(
+        tmp_path / "screen.h5ad", method="dotears", l1="cv", scheduler=client.scheduler.address
+    )
     assert tasks_done(client) >= before + 5
-    assert remote.weights.equals(dotears.fit(tmp_path / "screen.h5ad", l1="cv").weights)
+    assert remote.weights.equals(dotears.fit(tmp_path / "screen.h5ad", method="dotears", l1="cv").weights)
 
 
 def test_de_and_resamples_give_the_local_result_though_a_worker_is_killed(cluster, monkeypatch):

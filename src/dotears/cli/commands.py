@@ -55,6 +55,7 @@ def fit(files: tuple[str, ...], data: str | None, out: Path, threshold: float, *
     """
     from dotears import api
     from dotears.io.export import check_output, write_network
+    from dotears.methods.registry import PAPER_METHOD
 
     flags, screen = given(flags), list(files or filter(None, [data]))
     if bool(files) + bool(data) + ("effects" in flags) != 1:
@@ -63,6 +64,8 @@ def fit(files: tuple[str, ...], data: str | None, out: Path, threshold: float, *
     table, errors = flags.pop("effects", None), flags.pop("errors", None)
     if errors and not table:
         raise InputError("--errors are those of a table of effects. Give that with --effects.")
+    if data and "l1" in flags:  # the authors' flags ask for the authors' method
+        flags.setdefault("method", PAPER_METHOD)
     network = api.fit(_read_table(table, errors) if table else _one_or_lanes(screen), **flags)
     _say_written(write_network(network, out, threshold), network.simulated)
 

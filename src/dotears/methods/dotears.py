@@ -12,7 +12,7 @@ from dotears._support.wording import format_names
 from dotears.core.square import SquareScreen
 from dotears.methods.cross_validation import choose_l1
 from dotears.methods.estimate import Estimate
-from dotears.methods.record import Method, Tuning
+from dotears.methods.record import PAPER_L1, Method, Tuning
 from dotears.methods.settings import FitSettings
 from dotears.methods.solvers import lagrangian
 from dotears.methods.solvers.moments import Moments, Pooling, filled, knockdown_variances, moments_of
@@ -41,7 +41,7 @@ def fit_least_squares(
 ) -> Estimate:
     """Fit any variant, by either solver. With `unit_variances`, every ω is 1, as in NO TEARS."""
     variances = np.ones(len(screen.genes)) if unit_variances else _variances(screen)
-    chosen: dict[str, Any] = {"l1": settings.l1}
+    chosen: dict[str, Any] = {"l1": PAPER_L1 if settings.l1 is None else settings.l1}
     if settings.l1 == "cv":
         chosen = choose_l1(screen, pooling, variances, settings)
     l1 = chosen["l1"] = float(chosen["l1"])

@@ -23,13 +23,16 @@ log = logging.getLogger(__name__)
 
 
 def settings_to_compare(chosen: str, others: Sequence[str], settings: FitSettings) -> dict[str, FitSettings]:
-    """Return each method's settings, the chosen one first. `options` are the chosen method's alone."""
-    shared = replace(settings, options={})
-    without_cv = replace(shared, l1=FitSettings.l1) if settings.l1 == "cv" else shared
-    rest = {
-        name: shared if METHODS[name].cross_validates else without_cv for name in others if name != chosen
-    }
-    return {chosen: settings, **rest}
+    """Return each method's settings, the chosen one first.
+
+    `options` are the chosen method's alone. `l1` reaches the others only if they share the scale of dotears.
+    """
+
+    def of(method: Method) -> FitSettings:
+        takes_l1 = method.cross_validates or not (method.own_l1 or settings.l1 == "cv")
+        return replace(settings, options={}, l1=settings.l1 if takes_l1 else None)
+
+    return {chosen: settings} | {name: of(METHODS[name]) for name in others if name != chosen}
 
 
 def genes_left_out(screen: SquareScreen, name: str) -> list[str]:
@@ -58,6 +61,7 @@ def fit_method(data: SquareScreen | Effects, name: str, settings: FitSettings) -
     """Run one method on cells or on effects. The network lacks the genes that the method cannot take."""
     method = find_method(name)
     method.check(settings)
+    settings = method.with_default_l1(settings, data.values.shape[1])
     if isinstance(data, Effects):
         return _network(_on_effects(data, method, settings), method, settings, data.simulated)
     return _network(_on_cells(data, method, settings), method, settings, data.simulated)

@@ -1,7 +1,7 @@
 """The record that stands beside each method's code, and says all that other parts may know of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from importlib.util import find_spec
 from typing import Any, Literal, TypeVar
 
@@ -13,6 +13,8 @@ from dotears.core.effects.effects import Effects
 from dotears.core.square import SquareScreen
 from dotears.methods.estimate import Estimate
 from dotears.methods.settings import FitSettings
+
+PAPER_L1 = 0.1
 
 # Mean squared errors (environment × gene, controls first), the weights and the training cells → a loss.
 HeldOutLoss = Callable[[np.ndarray, np.ndarray, SquareScreen], float]
@@ -38,7 +40,7 @@ class SecondPenalty:
 class Tuning:
     """How the simulation studies set a method up, following the method's own paper."""
 
-    usual_l1: float = 0.1
+    usual_l1: float = PAPER_L1
     second_penalty: SecondPenalty | None = None
     loss: HeldOutLoss = lambda errors, weights, train: float(errors.sum())
     on_linear_data: Mapping[str, Any] = field(default_factory=dict)  # options
@@ -60,6 +62,7 @@ class Method:
     needs_knockdowns: bool = False  # of every gene
     observational: bool = False  # ignores which gene was knocked down
     settings: tuple[str, ...] = ()  # the fields of `FitSettings` that can change its result
+    own_l1: Callable[[int], float] | None = None  # genes → the default λ, if its scale is not dotears's
     cross_validates: bool = False  # a study hands it `l1="cv"`, even if it is not the chosen method
     options: type[MethodOptions] = MethodOptions
 
@@ -88,8 +91,16 @@ class Method:
         """Return whether dozens of refits are affordable with these settings."""
         return (self.cost(settings) if callable(self.cost) else self.cost) == "quick"
 
+    def with_default_l1(self, settings: FitSettings, n_genes: int) -> FitSettings:
+        """Return the settings with this method's own λ, unless they give one."""
+        if settings.l1 is not None:
+            return settings
+        return replace(settings, l1=self.own_l1(n_genes) if self.own_l1 else PAPER_L1)
+
     def settings_used(self, settings: FitSettings) -> dict[str, Any]:
         """Return the settings that can change this method's result, by name."""
+        if settings.l1 is None and not self.own_l1:
+            settings = replace(settings, l1=PAPER_L1)
         return {name: getattr(settings, name) for name in self.settings} | dict(settings.options)
 
     def check(self, settings: FitSettings) -> None:
@@ -120,6 +131,6 @@ def read_options(kind: type[_Options], settings: FitSettings, method: str) -> _O
 
 def fixed_l1(settings: FitSettings, method: str) -> float:
     """Return λ for a method that cannot choose it."""
-    if settings.l1 == "cv":
+    if settings.l1 is None or settings.l1 == "cv":
         raise InputError(f"The method {method!r} cannot choose `l1` by cross-validation. Give it a number.")
     return float(settings.l1)

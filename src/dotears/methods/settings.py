@@ -11,9 +11,10 @@ from dotears._support.options import Count, Name, Number, Options, PositiveCount
 class FitSettings(Options):
     """The parameters `fit.*`. A method's record says which of them it reads."""
 
-    l1: Number | Literal["cv"] = option(
-        0.1,
-        "The lasso penalty λ, or cv to choose it by cross-validation. Methods without a lasso ignore it.",
+    l1: Number | Literal["cv"] | None = option(
+        None,
+        "The lasso penalty λ, or cv to choose it by cross-validation. By default each method has its own, "
+        "which is 0.1 for dotears.",
         metavar="X|cv",
         aliases=("--lambda1",),
     )

@@ -121,7 +121,10 @@ def fit_each(
 def load_fit(path: Path, settings: FitSettings | None = None) -> Network:
     """Return a cached network with this run's settings, which may differ in those that it does not use."""
     network = Network.load(require_cached(path, "The fits"))
-    return network if settings is None else replace(network, parameters=asdict(settings))
+    if settings is None:
+        return network
+    settings = registry.METHODS[network.method].with_default_l1(settings, len(network.genes))
+    return replace(network, parameters=asdict(settings))
 
 
 def end_worker() -> None:

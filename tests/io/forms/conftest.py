@@ -18,7 +18,7 @@ def original(papalexi):
 
 @pytest.fixture(scope="session")
 def clean_weights(original):
-    network = dotears.fit(original)
+    network = dotears.fit(original, method="dotears")
     top = network.edges().iloc[0]
     assert (len(network.edges()), top["source"], top["target"]) == (14, "STAT1", "UBE2L6")
     assert top["weight"] == pytest.approx(0.2144, abs=5e-5)
@@ -34,7 +34,7 @@ def screen(original):
 @pytest.fixture
 def assert_clean(clean_weights):
     def check(data, tolerance=1e-5, **options):
-        weights = dotears.fit(data, **options).weights
+        weights = dotears.fit(data, method="dotears", **options).weights
         pd.testing.assert_frame_equal(weights, clean_weights, check_like=True, rtol=0, atol=tolerance)
 
     return check

@@ -45,7 +45,7 @@ def test_a_pooled_condition_is_warned_of_and_the_cure_removes_its_edge(treated, 
 
     def false_edge(**options):
         caplog.clear()
-        weights = dotears.fit(screen, **options).weights.abs()
+        weights = dotears.fit(screen, method="dotears", **options).weights.abs()
         return weights.loc["NFKBIA", "CMTM6"] + weights.loc["CMTM6", "NFKBIA"]
 
     assert false_edge() > 0.1 and any(key in line and "`covariates`" in line for line in caplog.messages)
@@ -106,5 +106,5 @@ def test_cells_marked_as_poor_are_left_out(screen, labels_of, caplog, key, poor,
 def test_covariates_cure_the_effects_and_say_that_they_do_not_cure_a_fit_of_cells(treated, labels_of, caplog):
     screen, screen.obs["day"] = treated
     assert len(set(labels_of(screen, covariates=["day", "replicate"]).batch)) == 3 and not caplog.text
-    dotears.fit(screen, covariates="day")
-    assert "but not the methods that fit cells" in caplog.text
+    with pytest.raises(dotears.InputError, match="does not read `covariates`, but posterior does"):
+        dotears.fit(screen, method="dotears", covariates="day")

@@ -143,7 +143,7 @@ def test_targets_that_only_raw_has_are_named_and_the_cure_gives_the_clean_networ
     screen.raw = screen
     cut = screen[:, ["STAT1", "JAK2", "STAT2", "UBE2L6", "CMTM6", "PSMB9"]].copy()
     cut.X = zscored(cut.X)
-    assert len(dotears.fit(cut).weights) == 5
+    assert len(dotears.fit(cut, method="dotears").weights) == 5
     assert (
         "IFNGR2, NFKBIA, STAT3, TNFRSF14. To use them, set `layer` to raw and `normalise` to zscore"
         in caplog.text
@@ -162,6 +162,6 @@ def test_rows_of_guide_and_replicate_are_never_fitted_as_cells(screen, columns):
     with pytest.raises(InputError, match="pseudobulk.*`units` to samples"):
         dotears.fit(samples, min_cells=3)
     with pytest.raises(InputError, match="rows are samples.*posterior"):
-        dotears.fit(samples, min_cells=3, units="samples")
+        dotears.fit(samples, method="dotears", min_cells=3, units="samples")
     effects = dotears.estimate_effects(samples, units="samples")
     assert effects.values.loc["IFNGR1", "PSMB9"] < -0.5

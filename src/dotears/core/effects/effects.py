@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 LOG2_FOLD_CHANGE = "log2 fold change"
 ERRORS_ESTIMATED = "errors_estimated"  # the key in `details`
+_FEWEST_TO_JUDGE_SIGNS = 20  # noise makes so many effects all positive once in a million tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -294,3 +295,16 @@ class Effects:
             + (", with errors estimated from their spread" if self.details.get(ERRORS_ESTIMATED) else "")
             + (" (simulated data)>" if self.simulated else ">")
         )
+
+
+def as_effects(table: Effects | pd.DataFrame) -> Effects:
+    """Return `Effects` as they are, or those of a DataFrame of perturbations × genes."""
+    if isinstance(table, Effects):
+        return table
+    effects = Effects(table)
+    if table.size >= _FEWEST_TO_JUDGE_SIGNS and not (effects.values.to_numpy() < 0).any():
+        raise InputError(
+            "This DataFrame has no negative number, so it looks like counts or expression levels, and not "
+            "like effects. Give cells as an AnnData. If these are effects, give `dotears.Effects(table)`."
+        )
+    return effects

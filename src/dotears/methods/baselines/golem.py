@@ -28,7 +28,7 @@ from dotears.methods.record import Method, MethodOptions, SecondPenalty, Tuning,
 from dotears.methods.settings import FitSettings
 
 _WINDOW = 1000
-_WARM_START_L1 = 0.02  # the paper's value for GOLEM-EV
+_EQUAL_L1, _UNEQUAL_L1 = 0.02, 0.002  # the values of GOLEM's paper
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def fit_unequal_noise(screen: SquareScreen, settings: FitSettings) -> Estimate:
     covariance = np.cov(regular_controls(screen, "golem-nv"), rowvar=False, bias=True)
     start = np.zeros_like(covariance)
     if options.warm_start:
-        start = _minimise(covariance, start, True, _WARM_START_L1, options).weights
+        start = _minimise(covariance, start, True, _EQUAL_L1, options).weights
     found = _minimise(covariance, start, False, l1, options)
     return Estimate(without_cycles(found.weights), found.details)
 
@@ -162,8 +162,9 @@ _EQUAL = Method(
     fit_cells=fit_equal_noise,
     observational=True,
     settings=("l1",),
+    own_l1=lambda n_genes: _EQUAL_L1,
     options=GolemOptions,
-    tuning=_tuning(_WARM_START_L1, equal=True),
+    tuning=_tuning(_EQUAL_L1, equal=True),
     cost="slow",
     citation="Ng, Ghassami and Zhang (2020). On the role of sparsity and DAG constraints for "
     "learning linear DAGs. NeurIPS.",
@@ -176,6 +177,7 @@ METHODS = (
         summary="is GOLEM with a noise variance for each gene",
         fit_cells=fit_unequal_noise,
         options=UnequalGolemOptions,
-        tuning=_tuning(0.002, equal=False),
+        own_l1=lambda n_genes: _UNEQUAL_L1,
+        tuning=_tuning(_UNEQUAL_L1, equal=False),
     ),
 )
