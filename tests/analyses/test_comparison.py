@@ -89,3 +89,14 @@ def test_absent_is_not_different():
     untested = compare_results(by_hand("a", 0.0), replace(by_hand("b", -1.0), effects=None))
     assert untested["status"].tolist() == ["only in B"]
     assert untested["pvalue"].isna().all()
+
+
+def test_an_activation_screen_has_the_edges_of_its_knockout_screen_but_for_a_true_reversal(papalexi):
+    down = dotears.estimate_effects(papalexi)
+    values = -down.values
+    values.loc["SMAD4", "FN1"] *= -1
+    up = dotears.Effects(values, down.errors)
+    table = compare_results(*(Result("side", dotears.fit(effects), effects) for effects in (down, up)))
+    assert (down.direction, up.direction) == ("down", "up")
+    assert differences(table) == {("SMAD4", "FN1"): "changed"}
+    assert overlap_of(table)["shared"] > 50

@@ -105,7 +105,7 @@ def _activities(sides: list[Effects], networks: list[Network]) -> list[np.ndarra
     """Return, for each side, how far each source was pushed and the error of that: 2 × sources.
 
     Where the mRNA shows it, a weaker knockdown on one side is not taken for weaker edges. Where it does not,
-    both sides are taken to have been pushed alike.
+    both sides are taken to have been pushed equally far, each in its own direction.
     """
     sources, columns = sides[0].values.index, sides[0].target_columns
     at = np.arange(len(sources)), np.maximum(columns, 0)
@@ -113,13 +113,13 @@ def _activities(sides: list[Effects], networks: list[Network]) -> list[np.ndarra
     errors = np.array([side.errors.to_numpy()[at] for side in sides])
     shifts = pd.concat([network.knockdown_shifts.reindex(sources) for network in networks], axis=1)
     largest = shifts.abs().max(axis=1).replace(0, np.nan).fillna(1.0).to_numpy()
-    pushed = largest * (1 if sides[0].direction == "up" else -1)
+    pushed = [largest * (1 if side.direction == "up" else -1) for side in sides]
     shown = (columns >= 0) & np.isfinite(errors).all(axis=0) & (np.abs(own / errors).max(axis=0) > _CLEAR_Z)
     # A knockout's activity falls further than its mRNA, by a factor that both sides share.
     factor = np.maximum(largest / np.where(shown, np.abs(own).max(axis=0), np.inf), 1)
     return [
-        np.array([np.where(shown, factor * value, pushed), np.where(shown, factor * error, 0)])
-        for value, error in zip(own, errors, strict=True)
+        np.array([np.where(shown, factor * value, push), np.where(shown, factor * error, 0)])
+        for value, error, push in zip(own, errors, pushed, strict=True)
     ]
 
 
