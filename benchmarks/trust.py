@@ -14,11 +14,11 @@ import anndata
 import numpy as np
 import pandas as pd
 
-from dotears.analyses.edge_table import edge_table
+from dotears.analyses.edges import edge_table
+from dotears.analyses.evidence import Evidence
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.same_cells.paper_scores import Evidence
-from dotears.analyses.shortlist import shortlist
+from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.stability import edge_confidence
 from dotears.analyses.study import evaluate
 from dotears.cells.prepared import prepare_screen

@@ -134,31 +134,6 @@ reference_links:
   filepath: data/04_feature/${globals:screen}/reference_links.json
   metadata: {kedro-viz: {layer: evidence}}
 
-same_cell_scores:
-  <<: *table
-  filepath: data/07_model_output/${globals:screen}/same_cell_scores.parquet
-  metadata: {kedro-viz: {layer: scores}}
-
-curves:
-  <<: *table
-  filepath: data/07_model_output/${globals:screen}/curves.parquet
-  metadata: {kedro-viz: {layer: scores}}
-
-areas:
-  <<: *table
-  filepath: data/07_model_output/${globals:screen}/areas.parquet
-  metadata: {kedro-viz: {layer: scores}}
-
-correlation:
-  <<: *table
-  filepath: data/07_model_output/${globals:screen}/correlation.parquet
-  metadata: {kedro-viz: {layer: scores}}
-
-correlation_summary:
-  <<: *json
-  filepath: data/07_model_output/${globals:screen}/correlation_summary.json
-  metadata: {kedro-viz: {layer: scores}}
-
 held_out_scores:
   <<: *table
   filepath: data/07_model_output/${globals:screen}/held_out_scores.parquet

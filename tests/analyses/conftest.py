@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dotears.analyses.evidence import Evidence
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.same_cells.paper_scores import Evidence
-from dotears.analyses.shortlist import shortlist
+from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.verdict import reach_verdict
 from dotears.core.effects.effects import LOG2_FOLD_CHANGE, Effects
 from dotears.core.network.network import Network
@@ -79,7 +79,7 @@ def judge(as_network, as_effects):
         networks = {name: network for name, network in networks.items() if isinstance(network, Network)}
         scores = held_out_scores(fits, whole, halves, options)
         edges = shortlist(scores, networks, fits, whole, halves, evidence or Evidence(), options)
-        verdict = reach_verdict(scores, edges, next(iter(networks.values())), whole, "run {0[method]}".format)
+        verdict = reach_verdict(scores, edges, next(iter(networks.values())), whole)
         return SimpleNamespace(scores=scores.set_index(["method", "score"]), shortlist=edges, verdict=verdict)
 
     return run

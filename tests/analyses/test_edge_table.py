@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from dotears.analyses.edge_table import edge_table
-from dotears.analyses.hints import without_hint
-from dotears.analyses.same_cells.paper_scores import Evidence
+from dotears.analyses.edges import edge_table
+from dotears.analyses.evidence import Evidence, without_hint
 from dotears.evidence.links import Links, pair_table
 
 GENES = list("ABCDEFG")

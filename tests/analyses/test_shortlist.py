@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dotears.analyses.evidence import Evidence
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.same_cells.paper_scores import Evidence
-from dotears.analyses.shortlist import shortlist
 from dotears.analyses.shortlist.doubts import middle_genes
+from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.study import evaluate
 from dotears.core.effects.effects import Effects
 from dotears.evidence.links import Links, pair_table

@@ -8,7 +8,7 @@ import pytest
 from dotears.analyses.held_out.fits import NoFit
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.remedies import what_would_help
+from dotears.analyses.verdict import what_would_help
 from dotears.core.effects.effects import Effects
 from dotears.simulation.generators.linear import gene_names
 
@@ -34,15 +34,15 @@ def test_a_good_network_is_told_by_its_genes(judge):
     assert verdict["method_held_up"] and verdict["directions_held_up"]
     assert f"{GENES[0]} → {GENES[1]}" in words(verdict)
     assert verdict["answers"] == {"real": "yes", "which_way": "yes", "direct": "no"}
-    assert verdict["command"] is verdict["rerun_with"] is verdict["more_would_help"] is None
+    assert verdict["rerun_with"] is verdict["more_would_help"] is None
 
 
-def test_a_better_method_comes_with_the_callers_command(judge):
+def test_a_better_method_is_named_with_its_file(judge):
     networks = {"dotears": PAIRS.T, "mean-difference": PAIRS, "shift": PAIRS, "gies": NoFit("One. Two.")}
     verdict = judge(GENES, networks, -PAIRS).verdict
     assert not verdict["method_held_up"]
-    assert (verdict["best"], verdict["rerun_with"], verdict["command"]) == ("shift", "shift", "run shift")
-    assert "whose edges did not hold up" in words(verdict) and "`run shift`" in words(verdict)
+    assert (verdict["best"], verdict["rerun_with"]) == ("shift", "shift")
+    assert "whose edges did not hold up" in words(verdict) and "networks/shift.npz" in words(verdict)
 
 
 def test_directions_that_fail_are_said_to(judge):

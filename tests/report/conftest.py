@@ -1,5 +1,6 @@
 """A small screen with known edges and hostile gene names, studied by the real producers."""
 
+import inspect
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -7,15 +8,10 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 
-from dotears.analyses.edge_table import edge_table
+from dotears.analyses.findings import Findings
 from dotears.analyses.held_out.fits import NoFit
-from dotears.analyses.held_out.table import held_out_scores
-from dotears.analyses.knockdown_checks import knockdown_checks
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.same_cells.correlation import held_out_correlation
-from dotears.analyses.same_cells.paper_scores import Evidence, areas, curves, paper_table
-from dotears.analyses.shortlist import shortlist
-from dotears.analyses.verdict import reach_verdict
+from dotears.analyses.registry import ANALYSES
 from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects
 from dotears.effects import effects_with_halves
@@ -27,7 +23,6 @@ from dotears.io.reading import read_screen
 from dotears.methods.fitting import fit_method
 from dotears.methods.registry import METHODS
 from dotears.methods.settings import FitSettings
-from dotears.report.findings import Findings
 from dotears.report.page import render
 
 PERTURBED = ["</script><b>x", "$x^$", "=1+1", "STAT1", "STAT10", "__proto__", "<!--<script>", "ALONE"]
@@ -42,7 +37,6 @@ EDGES = {
     **{(PERTURBED[number % 7], gene): 0.4 + number / 50 for number, gene in enumerate(READOUTS[:14])},
 }
 N_CONTROLS, N_CELLS = 600, 90
-ADVICE = "dotears validate '/home/someone/my screen.h5ad' --param cache=/home/someone/cache --method {method}"
 TRUST = TrustOptions(shuffles=200)
 
 
@@ -63,7 +57,7 @@ def _cells():
 
 def study(data, methods, *, string=None, references=(), trust=TRUST):
     """Return the findings on cells or on a table of effects. The first method is the chosen one."""
-    effects, halves, prepared, de, paper = data, None, None, None, {}
+    effects, halves, prepared, de, paper = data, None, None, pd.DataFrame(), {}
     if not isinstance(data, Effects):
         with read_screen(data, ScreenOptions()) as screen:
             effects, halves = effects_with_halves(screen)
@@ -75,38 +69,31 @@ def study(data, methods, *, string=None, references=(), trust=TRUST):
         if prepared and METHODS[name].fit_cells:
             parts = [prepared.screen(), prepared.fold(0)[0], prepared.fold(1)[0]]
         networks[name], *fits[name] = (fit_method(part, name, FitSettings(threads=1)) for part in parts)
-    network, evidence = networks[methods[0]], Evidence(de, string, references)
+    network = networks[methods[0]]
+    given = {"effects": effects, "network": network, "networks": networks, "de": de, "screen": None}
+    given |= {"string": string, "references": references, "network_without_controls": None}
+    given |= {"condition_effects": {}, "condition_networks": {}}
     if prepared:
-        screen = prepared.screen()
-        pairs, agreement = held_out_correlation(network, screen)
         fits["gies"] = [NoFit("It reached its time limit of 9 s.", timed_out=True)] * 2
+        without_controls = fit_method(prepared.screen(), "dotears-without-controls", FitSettings(threads=1))
+        given |= {"screen": prepared.screen(), "network_without_controls": without_controls}
         paper = {
-            "screen": screen,
             "summary": prepared.summary,
             "selection": prepared.selection,
-            "checks": knockdown_checks(screen, network, de),
-            "paper_table": paper_table(networks, evidence),
-            "curves": curves(networks, evidence),
-            "areas": areas(networks, evidence),
-            "correlation": pairs,
-            "correlation_summary": agreement,
             "failures": {"gies": fits["gies"][0].cause, "golem-ev": "It ran out of <b>memory</b>."},
         }
-    scores = held_out_scores(fits, effects, halves, trust)
-    chosen = shortlist(scores, networks, fits, effects, halves, evidence, trust)
+    results = given | {"halves": halves, "half_fits": fits, "prepared": prepared, "trust": trust}
+    results |= {"held_out_de": pd.DataFrame(), "confidence": network.edges()}
+    for analysis in ANALYSES:
+        wanted = inspect.signature(analysis.compute).parameters if analysis.compute else [None]
+        if set(wanted) <= set(results):
+            results[analysis.name] = analysis.compute(**{name: results[name] for name in wanted})
     options = {"de": DEOptions(), "string": StringOptions(), "trust": trust}
     return Findings(
         name="<i>screen</i>.h5ad",
-        effects=effects,
-        network=network,
-        edges=edge_table(network.edges(), network, effects, evidence),
-        networks=networks,
-        held_out=scores,
-        shortlist=chosen,
-        verdict=reach_verdict(scores, chosen, network, effects, ADVICE.format_map),
-        string=string,
-        references=references,
+        results=results,
         parameters={"file": "/home/someone/screen.h5ad", **{k: asdict(v) for k, v in options.items()}},
+        **given,
         **paper,
     )
 

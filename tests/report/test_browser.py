@@ -17,11 +17,12 @@ from playwright.sync_api import expect, sync_playwright
 from pypdf import PdfReader
 from scipy import stats
 
+from dotears.analyses import networks, packed_effects
+from dotears.analyses.findings import Findings
+from dotears.analyses.networks import ComparedEdges
 from dotears.core.effects.effects import Effects
 from dotears.core.network.conversion import labelled_csv
 from dotears.core.network.network import Network
-from dotears.report import packed_effects, page_data
-from dotears.report.findings import Findings
 from dotears.report.page import report_page
 
 expect.set_options(timeout=30_000)
@@ -90,7 +91,7 @@ def touching(edges, *genes):
 
 
 def test_ticked_edges_survive_a_reload_and_come_out_as_shortlist_csv_has_them(visit, findings):
-    page, edges = visit(), findings.shortlist
+    page, edges = visit(), findings.results["shortlist"]
     section = page.locator("#shortlist")
     assert downloaded(section) == labelled_csv(edges, simulated=True)
 
@@ -130,14 +131,14 @@ def test_the_printed_page_has_every_column_and_row(visit, findings):
     page.set_viewport_size({"width": 703, "height": 900})  # A4 within the margins
     assert page.evaluate("document.documentElement.scrollWidth") == 703
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(255, 255, 255)"
-    assert len(findings.shortlist) > 10
-    listed(page.locator("#shortlist")).to_have_text(names(findings.shortlist))
+    assert len(findings.results["shortlist"]) > 10
+    listed(page.locator("#shortlist")).to_have_text(names(findings.results["shortlist"]))
     listed(page.locator("#network")).to_have_text(names(findings.networks["posterior"].edges()))
     rows = [squeezed(text) for text in page.locator("tr").all_inner_texts()]
     assert len(rows) > 100
     assert [row for row in rows if row not in printed] == []
     assert printed.count("EdgeProbability") > 2  # a table that runs on to the next sheet repeats its header
-    assert all(squeezed(sentence) in printed for sentence in findings.shortlist["summary"])
+    assert all(squeezed(sentence) in printed for sentence in findings.results["shortlist"]["summary"])
 
 
 def test_the_best_network_comes_first_and_the_switch_shows_the_others(visit, findings):
@@ -157,12 +158,12 @@ def test_the_best_network_comes_first_and_the_switch_shows_the_others(visit, fin
 
     section.get_by_label("Method").select_option("dotears")
     section.get_by_label("|Weight| above").fill("0.3")
-    strong = findings.edges[findings.edges["weight"].abs() > 0.3]
-    assert 0 < len(strong) < len(findings.edges)
+    strong = findings.results["edges"][findings.results["edges"]["weight"].abs() > 0.3]
+    assert 0 < len(strong) < len(findings.results["edges"])
     listed(section).to_have_text(names(strong))
     page.reload()
     expect(page.locator("#count")).to_contain_text(
-        f"dotears has {len(findings.edges)} edges. Listed: the {len(strong)}"
+        f"dotears has {len(findings.results['edges'])} edges. Listed: the {len(strong)}"
     )
     assert downloaded(section) == labelled_csv(strong, simulated=True)
 
@@ -211,7 +212,7 @@ def test_a_gene_shows_what_it_moves_what_moves_it_and_its_guides(visit, findings
 
 
 def test_the_keyboard_sorts_and_keeps_its_focus_on_the_last_page(visit, findings):
-    section, edges = visit().locator("#shortlist"), findings.shortlist
+    section, edges = visit().locator("#shortlist"), findings.results["shortlist"]
     section.get_by_role("button", name="Effect of knockdown").press("Enter")
     by_size = names(edges.sort_values("effect", key=abs, ascending=False))
     listed(section).to_have_text(by_size[:10])
@@ -244,7 +245,7 @@ def test_on_a_dark_phone_names_are_legible_and_a_swipe_scrolls(visit):
 
 def test_without_scripts_the_shortlist_is_still_there(visit, findings):
     page = visit(java_script_enabled=False)
-    expect(page.locator("#shortlist li")).to_have_text(findings.shortlist["summary"].tolist())
+    expect(page.locator("#shortlist li")).to_have_text(findings.results["shortlist"]["summary"].tolist())
 
 
 def test_a_table_that_activates_is_worded_so_and_names_missing_evidence_once(visit, table_findings):
@@ -257,13 +258,20 @@ def test_a_table_that_activates_is_worded_so_and_names_missing_evidence_once(vis
 
 
 def test_numbers_are_rounded_once_and_a_cut_page_says_so(visit, monkeypatch):
-    monkeypatch.setattr(page_data, "MOST_EDGES", 2)
+    monkeypatch.setattr(networks, "MOST_EDGES", 2)
     monkeypatch.setattr(packed_effects, "MOST_EFFECTS", 1)
     values = pd.DataFrame({"B": [-1.62488], "C": [1.2], "D": [1.1], "E": [0.0]}, index=["A"])
     network = Network(values, pd.Series({"A": -1.0}), method="inverse")
     effects = Effects(values, 0 * values + 0.1)
     monkeypatch.setattr(packed_effects, "_HEAT_MAP_COLUMNS", 1)
-    page = visit(Findings(name="cut", effects=effects, network=network, edges=network.edges()))
+    page = visit(
+        Findings(
+            name="cut",
+            effects=effects,
+            network=network,
+            results={"edges": network.edges(), "compared_edges": {}},
+        )
+    )
     expect(page.locator("#network tbody td:last-child")).to_have_text(["−1.62", "+1.20"])
     expect(page.locator("#count")).to_have_text(
         "inverse has 3 edges. This page holds the first 2, and edges.csv has all."
@@ -271,17 +279,15 @@ def test_numbers_are_rounded_once_and_a_cut_page_says_so(visit, monkeypatch):
     expect(page.locator("#genes")).to_contain_text("moves 3 other genesThis page holds 2 of them")
     expect(page.locator("#genes tbody tr").first).to_contain_text("−1.62 (")
     expect(page.locator("#left-out")).to_contain_text("it holds 2 of the 4 effects")
-    expect(page.locator("#shortlist")).to_contain_text("No edge is supported")
 
 
 def test_unweighted_undirected_edges_and_a_network_without_any(visit, findings):
     marks = pd.DataFrame([[0.0, 1.0], [1.0, 0.0]], index=["STAT1", "STAT10"], columns=["STAT1", "STAT10"])
     network = Network(marks, pd.Series(-1.0, marks.index), method="gies", weighted=False)
     empty = {"shift": replace(network, weights=0 * marks, method="shift", weighted=True)}
+    results = {"edges": network.edges(), "compared_edges": {"shift": empty["shift"].edges()}}
     page = visit(
-        Findings(
-            name="gies", effects=findings.effects, network=network, edges=network.edges(), networks=empty
-        )
+        Findings(name="gies", effects=findings.effects, network=network, results=results, networks=empty)
     )
     expect(page.locator("#picture .edge title")).to_have_text(["STAT1 — STAT10"])
     expect(page.locator("#threshold")).to_be_hidden()
@@ -297,7 +303,10 @@ def test_each_condition_has_its_own_network_and_effects(visit, table_findings):
         folder: Effects(day * effects.values, effects.errors, details={"condition": f"day <{day}>"})
         for folder, day in days.items()
     }
-    page = visit(replace(table_findings, condition_effects=by_day, condition_networks={"b": network}))
+    fits = {"b": network}
+    compared = ComparedEdges.compute(network, table_findings.networks, effects, fits, by_day, None, ())
+    results = table_findings.results | {"compared_edges": compared}
+    page = visit(replace(table_findings, condition_effects=by_day, condition_networks=fits, results=results))
     expect(page.locator("header")).to_contain_text("conditions day <1>, day <3> together")
     page.get_by_label("Method", exact=True).select_option("posterior in day <3>")
     first = network.edges().iloc[0]

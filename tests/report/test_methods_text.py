@@ -5,13 +5,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dotears.analyses.registry import analyses_of
 from dotears.evidence.links import Links
 from dotears.methods.registry import METHODS
-from dotears.report.methods_text import describe_methods
+from dotears.report.page import describe_methods
+
+
+def citations(findings):
+    return describe_methods(analyses_of(findings))[1]
 
 
 def text(findings):
-    return " ".join(describe_methods(findings).paragraphs)
+    return " ".join(describe_methods(analyses_of(findings))[0])
 
 
 def test_it_says_what_ran_and_not_what_was_asked_for(findings):
@@ -39,15 +44,15 @@ def test_the_penalty_that_cross_validation_chose(findings):
 
 @pytest.mark.parametrize("links", [Links("STRING", unavailable="Down."), Links("STRING", simulated=True)])
 def test_string_is_cited_only_when_it_was_used(findings, links):
-    assert "Szklarczyk" in str(describe_methods(findings).citations)
-    assert "Szklarczyk" not in str(describe_methods(replace(findings, string=links)).citations)
+    assert "Szklarczyk" in str(citations(findings))
+    assert "Szklarczyk" not in str(citations(replace(findings, string=links)))
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_published_methods_are_cited_and_marks_run_in_order(findings, method):
-    described = describe_methods(replace(findings, network=replace(findings.network, method=method)))
-    said = " ".join(described.paragraphs)
+    findings = replace(findings, network=replace(findings.network, method=method))
+    said = text(findings)
     mark = re.search(rf"The method {method}(?: \[(\d+)\])?,", said)[1]
-    assert (mark and described.citations[int(mark) - 1]) == METHODS[method].citation
+    assert (mark and citations(findings)[int(mark) - 1]) == METHODS[method].citation
     marks = list(dict.fromkeys(map(int, re.findall(r"\[(\d+)\]", said))))
-    assert marks == list(range(1, len(described.citations) + 1))
+    assert marks == list(range(1, len(citations(findings)) + 1))

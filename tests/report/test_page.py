@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+from dotears.analyses.findings import Findings
+from dotears.analyses.precision_recall import score_table
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
-from dotears.report.findings import Findings
-from dotears.report.metrics import metrics_of
 from dotears.report.page import render, report_page
-from dotears.report.tables import paper_table, programme_table
+from dotears.report.results import metrics_of
 
 ALWAYS = [
     *("network", "edge", "effects", "held_out", "weight_against_r2"),
@@ -24,8 +24,8 @@ ALWAYS = [
 ]
 
 
-def paths(names):
-    return {"report.html", *(f"figures/{name}.{kind}" for name in names for kind in ("png", "svg"))}
+def figures(files):
+    return {name[8:-4] for name in files if name.endswith(".png")}
 
 
 def words(page, section):
@@ -39,9 +39,8 @@ def labels(files, name):
 
 
 def test_every_figure_is_a_png_and_an_svg_labelled_as_simulated(files):
-    names = [*ALWAYS, "precision_recall_reference_1"]
-    assert set(files) == paths(names)
-    for name in names:
+    assert figures(files) >= {*ALWAYS, "precision_recall_reference_1"}
+    for name in figures(files):
         assert Image.open(io.BytesIO(files[f"figures/{name}.png"])).width > 600
         assert "Simulated data" in labels(files, name)
 
@@ -54,11 +53,13 @@ def test_hostile_names_stay_text(files):
         assert markup not in page
 
 
-def test_it_opens_on_the_verdict_the_shortlist_and_the_network(files, findings):
+def test_it_opens_on_the_verdict_the_shortlist_and_the_effects(files, findings):
     page = files["report.html"]
-    assert re.findall(r'<section id="(.*?)"', page.decode())[:3] == ["verdict", "shortlist", "network"]
+    assert re.findall(r'<section id="(.*?)"', page.decode())[:3] == ["verdict", "shortlist", "effects"]
     assert words(page, "verdict").startswith(f"{findings.verdict['headline']} Are the effects real?Yes")
-    assert words(page, "shortlist").startswith(f"Shortlist {len(findings.shortlist)} edges from posterior")
+    assert words(page, "shortlist").startswith(
+        f"Shortlist {len(findings.results['shortlist'])} edges from posterior"
+    )
 
 
 def test_what_was_left_out(files):
@@ -66,61 +67,52 @@ def test_what_was_left_out(files):
     assert "golem-ev: It ran out of <b>memory</b>." in said and "gies: It reached its time limit" in said
     assert "1 knockdown: too few cells (RARE)" in said and "2 cells" in said
     assert "1 gene, from the scores against STRING: unknown to it (=1+1)" in said
-    assert "gies | reached its time limit" in words(files["report.html"], "held-out")
+    assert "gies | reached its time limit" in words(files["report.html"], "scores")
 
 
 def test_scores_stand_beside_their_chance_levels(files, findings):
-    real = findings.held_out.set_index(["method", "score"]).loc["posterior", "real"]
+    real = findings.results["held_out_scores"].set_index(["method", "score"]).loc["posterior", "real"]
     interval = f"{real['value']:.0%} ({real['low']:.0%} to {real['high']:.0%})"
-    assert f"✓ {interval} shuffled labels {real['chance']:.0%}" in words(files["report.html"], "held-out")
+    assert f"✓ {interval} shuffled labels {real['chance']:.0%}" in words(files["report.html"], "scores")
     # STRING judges the 21 pairs without =1+1, and links one.
-    assert "chance 4.8%" in words(files["report.html"], "paper")
+    assert "chance 4.8%" in words(files["report.html"], "papers-study")
     assert "chance (0.048)" in labels(files, "precision_recall_string")
 
 
 def test_evidence_that_is_missing_has_no_column(findings):
-    scores = findings.paper_table
+    scores = findings.results["precision_recall"].table
     scores = scores.assign(chance=scores["chance"].where(scores["evidence"] == "DE"))
-    assert [cell.text for cell in paper_table(scores).headers][3:] == ["DE", "Causal", "Anticausal"]
-
-
-def test_a_programme_reads_the_same_whichever_sign_its_factor_has(findings):
-    def row(sign):
-        genes, perturbations = {"up": sign, "down": -sign}, {"off": -sign, "on": 3 * sign}
-        programme = {"genes": genes, "perturbations": perturbations, "variance_share": 0.12}
-        networks = [findings.network, replace(findings.network, details={"programmes": [programme]})]
-        return [cell.text for cell in programme_table(networks).rows[0]]
-
-    assert row(1) == row(-1) == ["12.0%", "on", "off", "up", "down"]
+    assert [cell.text for cell in score_table(scores).headers][3:] == ["DE", "Causal", "Anticausal"]
 
 
 def test_the_page_names_no_folder(files):
     assert 'file | "screen.h5ad"' in words(files["report.html"], "methods")
-    assert "validate '…/my screen.h5ad' --param cache=…/cache --method" in words(
-        files["report.html"], "verdict"
-    )
     assert b"someone" not in files["report.html"]
 
 
-def test_a_real_table_has_every_figure_file_and_is_not_called_simulated(table_findings):
+def test_a_real_table_has_only_its_own_figures_and_is_not_called_simulated(table_findings):
     names = ("L" * 150, "a\\$b\x01\n基因$")
     weights = pd.DataFrame([[0, 0.5], [0, 0]], index=names, columns=names)
     network = replace(table_findings.network, weights=weights, log_odds=None)
     with warnings.catch_warnings(action="error", category=UserWarning):
-        files = render(replace(table_findings, network=network, edges=network.edges()))
-    assert set(files) == paths(ALWAYS)
+        files = render(
+            replace(
+                table_findings, network=network, results=table_findings.results | {"edges": network.edges()}
+            )
+        )
+    assert {"network", "effects"} <= figures(files) and not {"edge", "held_out"} & figures(files)
     assert {"L" * 23 + "…", "a\\$b\ufffd\ufffd基因$"} <= set(labels(files, "network"))
     assert not [name for name, content in files.items() if b"Simulated" in content and name != "report.html"]
-    assert b'id="paper"' not in files["report.html"] and b'id="held-out"' not in files["report.html"]
+    assert b'id="papers-study"' not in files["report.html"] and b'id="scores"' not in files["report.html"]
 
 
 @pytest.mark.parametrize("study", ["findings", "table_findings"])
 def test_metrics_count_what_the_files_hold(request, study):
     findings = request.getfixturevalue(study)
     metrics = json.loads(json.dumps(metrics_of(findings), allow_nan=False))
-    assert metrics["edges"] == len(findings.edges)
-    assert metrics["edges_above_threshold"] == (findings.edges["weight"].abs() > 0.1).sum()
-    assert (metrics["shortlist"], metrics["best_method"]) == (len(findings.shortlist), "posterior")
+    assert metrics["edges"] == len(findings.results["edges"])
+    assert metrics["edges_above_threshold"] == (findings.results["edges"]["weight"].abs() > 0.1).sum()
+    assert (metrics["shortlist"], metrics["best_method"]) == (len(findings.results["shortlist"]), "posterior")
     assert metrics["answers"]["real"] == ("yes" if study == "findings" else "untested")
     assert (metrics["perturbations"], metrics["measured_genes"]) == (9, 40)
 
@@ -134,14 +126,22 @@ def test_a_genome_wide_page_stays_small_enough_to_mail():
     effects = Effects(values, pd.DataFrame(np.ones(values.shape, np.float32), *values.axes))
     network = Network(values, pd.Series(-1.0, values.index), method="mean-difference", direct=False)
     page = report_page(
-        Findings(name="large", effects=effects, network=network, edges=network.edges(top=5000)), {}
+        Findings(
+            name="large",
+            effects=effects,
+            network=network,
+            results={"edges": network.edges(top=5000), "compared_edges": {}},
+        ),
+        {},
     )
     assert len(page) < 6e6
     assert re.search(r"it holds 1\d\d,\d\d\d of the 16,000,000 effects", words(page, "left-out"))
 
 
 def test_what_may_have_bent_the_results_stands_with_the_verdict(files, findings):
-    assert 'class="caution"' not in files["report.html"].decode().partition('id="shortlist"')[0]
+    assert (
+        'class="caution"' not in re.search('id="verdict".*?<.section', files["report.html"].decode(), re.S)[0]
+    )
     unmeasured = findings.effects.subset(perturbations=["ENHANCER"])
     doubtful = replace(
         findings,
@@ -162,4 +162,6 @@ def test_cells_without_a_usable_label_are_counted(findings):
 def test_a_direction_that_only_another_method_showed_is_credited_to_it(findings):
     answers = {"real": "yes", "which_way": "yes", "direct": "no"}
     verdict = {**findings.verdict, "answers": answers, "held_up_with_directions": ["dotears"]}
-    assert "right?Yes for dotears" in words(report_page(replace(findings, verdict=verdict), {}), "verdict")
+    assert "right?Yes, for dotears" in words(
+        report_page(replace(findings, results=findings.results | {"verdict": verdict}), {}), "verdict"
+    )

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from dotears.analyses.gene_views import edge_figure
+from dotears.analyses.held_out_correlation import correlation_figure
+from dotears.analyses.style import figure_files, method_styles
 from dotears.methods.registry import METHODS
-from dotears.report.cells import edge_figure
-from dotears.report.plots import correlation_figure
-from dotears.report.style import figure_files, method_styles
 
 
 def test_no_two_methods_share_both_colour_and_marker():
@@ -15,7 +15,7 @@ def test_no_two_methods_share_both_colour_and_marker():
 
 def test_thinning_many_pairs_leaves_no_hole():
     pairs = pd.DataFrame(np.random.default_rng(0).beta(0.3, 20, (50_000, 2)), columns=["weight", "r2"])
-    points, chance = correlation_figure("", pairs, {}).axes[0].lines
+    points, chance = correlation_figure(pairs, {}).axes[0].lines
     assert len(points.get_xydata()) < 25_000
     assert KDTree(points.get_xydata()).query(pairs)[0].max() < 0.003 * pairs.max().max()
     assert chance.get_ydata()[0] == pairs["r2"].mean()

@@ -31,3 +31,8 @@ def listed(names: Sequence[str]) -> str:
 def signed_edge(source: object, target: object, weight: float) -> str:
     """Return the edge as in "A → B", or "A ⊣ B" if the source lowers the target."""
     return f"{source} {'⊣' if weight < 0 else '→'} {target}"
+
+
+def quoted(names: Iterable[str]) -> list[str]:
+    """Return each name between quotation marks."""
+    return [f"“{name}”" for name in names]

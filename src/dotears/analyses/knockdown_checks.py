@@ -1,14 +1,19 @@
 """Whether the perturbations did what the model assumes: move their gene, and cut it off from its parents."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from dotears.analyses.support import from_de
+from dotears.analyses.blocks import UNKNOWN, Block, Cell, Folded, Table, number
+from dotears.analyses.evidence import from_de
+from dotears.analyses.record import Analysis
+from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
 from dotears.core.square import CONTROL, SquareScreen
+from dotears.methods.registry import PAPER_METHOD
 
 _COLUMNS = [
     *("gene", "cells", "shift", "log2_fold_change", "padj", "worked", "responders"),
@@ -18,6 +23,51 @@ _MOST_PARENTS = 10
 _FEWEST_CELLS = 10
 _CLEAR_SLOPE = 4  # standard errors; a ratio to anything less has no useful interval
 _MOSTLY_GONE = 0.5
+
+
+class KnockdownChecks(Analysis):
+    """The check of the paper's assumption, on the network of the paper's method."""
+
+    name = "checks"
+    title = "Paper's study"
+    pipeline = "trust"
+
+    @staticmethod
+    def compute(
+        screen: SquareScreen | None, networks: Mapping[str, Network], de: pd.DataFrame, effects: Effects
+    ) -> pd.DataFrame:
+        """Check that each knockdown cut its gene off from its parents."""
+        if screen is None or PAPER_METHOD not in networks:
+            return pd.DataFrame()
+        return knockdown_checks(screen, networks[PAPER_METHOD], de, direction=effects.direction)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"tables/checks.csv": self.result}
+
+    def page(self) -> Iterator[Block]:
+        if self.result.empty or not self.result["parents"].any():
+            return
+        rows = []
+        for row in self.result[self.result["parents"] > 0].itertuples():
+            slope, low, high = (
+                number(x, "z.2f") for x in (row.dependence, row.dependence_low, row.dependence_high)
+            )
+            rows.append(
+                [
+                    Cell(str(row.gene), look="text"),
+                    Cell(f"{row.parents:,}"),
+                    Cell(row.cut_off, look="strong" if row.cut_off == "no" else ""),
+                    Cell(slope if slope == UNKNOWN else f"{slope} ({low} to {high})"),
+                ]
+            )
+        dependence = Cell("Slope on its parents", "over the controls' (95% interval)")
+        headers = [Cell("Gene", look="text"), Cell("Parents"), Cell("Cut off"), dependence]
+        count = self.result["cut_off"].tolist().count
+        yield Folded(
+            f"The paper assumes that each {self.findings.noun} cuts its gene off from its parents. That "
+            f"holds for {count('yes')}, fails for {count('no')} and is unclear for {count('unclear')}.",
+            [Table(headers, rows, label="Checks of the paper's assumption")],
+        )
 
 
 def knockdown_checks(

@@ -1,17 +1,17 @@
 """The whole evaluation of a screen in one call, without Kedro, caches or time limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from dotears._support.errors import InputError
+from dotears.analyses.evidence import Evidence
 from dotears.analyses.held_out.fits import NoFit
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.same_cells.paper_scores import Evidence
-from dotears.analyses.shortlist import shortlist
+from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.verdict import reach_verdict
 from dotears.cells.prepared import PreparedScreen
 from dotears.core.effects.effects import Effects
@@ -71,7 +71,7 @@ def evaluate(
     test_cells = [(test, differential_expression(test)) for _, test in folds]
     scores = held_out_scores(fits, effects, halves, options, test_cells)
     edges = shortlist(scores, networks, fits, effects, halves, Evidence(), options)
-    verdict = reach_verdict(scores, edges, next(iter(networks.values())), effects, _as_python)
+    verdict = reach_verdict(scores, edges, next(iter(networks.values())), effects)
     return Evaluation(effects, networks, scores, edges, verdict)
 
 
@@ -80,7 +80,3 @@ def _fit(data: SquareScreen | Effects, name: str) -> Network | NoFit:
         return fit_method(data, name, FitSettings())
     except InputError as error:
         return NoFit(str(error))
-
-
-def _as_python(parameters: Mapping[str, Any]) -> str:
-    return f"dotears.fit(data, method={parameters['method']!r})"

@@ -1,28 +1,68 @@
 """The three answers and the shortlist, in at most six plain sentences."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from dotears._support.wording import counted, listed, signed_edge
+from dotears._support.wording import counted, format_names, listed, signed_edge
+from dotears.analyses.blocks import Block, Bullets, Cards, Cell
+from dotears.analyses.grid import RESPONDING_Z
+from dotears.analyses.held_out.analysis import by_method, methods_that_held_up
 from dotears.analyses.held_out.table import NO_HALVES
-from dotears.analyses.ranking import by_method, methods_that_held_up
-from dotears.analyses.remedies import what_would_help
-from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects
+from dotears.analyses.record import Analysis
+from dotears.core.effects.effects import ERRORS_ESTIMATED, LOG2_FOLD_CHANGE, Effects
 from dotears.core.network.network import Network
 from dotears.methods.registry import METHODS
 
 _NAMED_EDGES = 3
 _MOST_SENTENCES = 5  # after the headline
+_MODEST_LOG2_CHANGE = 0.3  # about a fifth; a screen that cannot see this in half of its cells is too small
+_QUESTIONS = {
+    "real": "Are the effects real?",
+    "which_way": "Is their direction right?",
+    "direct": "Does the network predict better than a table?",
+}
+_ANSWERS = {"yes": "Yes", "no": "Not established", "untested": "Not tested"}
+
+
+class Verdict(Analysis):
+    """How far the network can be trusted."""
+
+    name = "verdict"
+    title = "Verdict"
+    pipeline = "trust"
+    conclusion = True
+
+    @staticmethod
+    def compute(
+        held_out_scores: pd.DataFrame, shortlist: pd.DataFrame, network: Network, effects: Effects
+    ) -> dict[str, Any]:
+        """Say whether the effects are real, whether their directions held up, and what the network adds."""
+        return reach_verdict(held_out_scores, shortlist, network, effects)
+
+    def metrics(self) -> dict[str, Any]:
+        best = self.findings.best_method
+        return {"answers": self.result["answers"], "best_method": best, "verdict": self.result}
+
+    def tracked(self) -> dict[str, Any]:
+        return {}
+
+    def heading(self) -> str:
+        return self.result["headline"]
+
+    def page(self) -> Iterator[Block]:
+        answers, pointing = self.result["answers"], self.result["held_up_with_directions"]
+        said = {key: _ANSWERS[answer] for key, answer in answers.items()}
+        if answers["which_way"] == "yes" and self.findings.best_method not in pointing:
+            said["which_way"] += f", for {pointing[0]}"
+        yield Cards([Cell(said[key], question, answers[key]) for key, question in _QUESTIONS.items()])
+        yield Bullets(self.result["sentences"])
 
 
 def reach_verdict(
-    scores: pd.DataFrame,
-    shortlist: pd.DataFrame,
-    network: Network,
-    effects: Effects,
-    advice: Callable[[Mapping[str, Any]], str],
+    scores: pd.DataFrame, shortlist: pd.DataFrame, network: Network, effects: Effects
 ) -> dict[str, Any]:
     """Return what the held-out scores say, as JSON values.
 
@@ -31,7 +71,6 @@ def reach_verdict(
         shortlist: The table of `shortlist`.
         network: The chosen method's fit to all cells.
         effects: The effects in all cells.
-        advice: Gives the command that repeats this run with the parameters changed that it is handed.
 
     Returns:
         A `headline` and at most five more `sentences`; the best method's `answers`; and the lists of methods
@@ -68,7 +107,6 @@ def reach_verdict(
         "shortlist": len(shortlist),
         "shortlist_method": shortlist_method,
         "more_would_help": None if len(shortlist) else what_would_help(effects)[0],
-        "command": advice({"method": rerun_with}) if rerun_with else None,
     }
     if best:
         headline, sentences = _held_up(scores, best, shortlist, result)
@@ -222,9 +260,8 @@ def _chosen_method(result: Mapping[str, Any]) -> list[str]:
         state = ", whose edges and directions held up too"
     else:
         state = ", whose edges held up, though not clearly their directions"
-    advice = (
-        f"; for the edges of {result['rerun_with']}, run `{result['command']}`" if result["command"] else ""
-    )
+    other = result["rerun_with"]
+    advice = f"; the network of {other} is in networks/{other}.npz" if other else ""
     return [f"The file edges.csv is from the chosen method, {method}{state}{advice}."]
 
 
@@ -239,3 +276,33 @@ def _failures(result: Mapping[str, Any]) -> list[str]:
             f"{listed(names)} " + ("reached the time limit" if timed_out else f"failed ({reason})")
         )
     return [f"On half of the cells, {'; '.join(clauses)}."] if clauses else []
+
+
+def what_would_help(effects: Effects) -> tuple[str, str]:
+    """Return "guides", "cells" or "genes", and a clause that says why."""
+    perturbations, errors = effects.perturbations, effects.errors.to_numpy()
+    error = np.median(errors[np.isfinite(errors)]) if np.isfinite(errors).any() else np.inf
+    visible = RESPONDING_Z * error * 2**0.5
+    if effects.unit == LOG2_FOLD_CHANGE and visible > _MODEST_LOG2_CHANGE:
+        change = f"{2 ** min(visible, 10):.1f}-fold"
+        return (
+            "cells",
+            f"more cells would help most, as a typical gene must change {change} to show in a half",
+        )
+    idle = perturbations.index[~perturbations["worked"].eq(True)]
+    if 2 * len(idle) > len(perturbations):
+        share = f"{len(idle):,} of the {counted(len(perturbations), 'perturbation')}"
+        return "guides", f"better guides would help most, as {share} did nothing ({format_names(idle, 3)})"
+    if effects.guides is not None and "flag" in effects.guides:
+        flagged = effects.guides[effects.guides["flag"].fillna("").astype(bool)]["perturbation"]
+        doubtful = perturbations.index[perturbations.index.isin(flagged)]
+        if 2 * len(doubtful) > len(perturbations):
+            return (
+                "guides",
+                f"more guides would help most, as those for {format_names(doubtful, 3)} are in doubt",
+            )
+    worked = format_names(perturbations.index.difference(idle, sort=False), 3)
+    return "genes", (
+        f"more genes, measured or perturbed, would help most, as the perturbations worked ({worked}) "
+        f"but barely move the {counted(effects.values.shape[1], 'gene')} at hand"
+    )

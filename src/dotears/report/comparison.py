@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from dotears._support.wording import counted, format_names, signed_edge
+from dotears.analyses.blocks import Cell, Table
 from dotears.analyses.comparison import DIFFERENT, FDR, Result, overlap_of
-from dotears.report.tables import Cell, Table
-from dotears.report.templates import render_page
+from dotears.report.page import render_page
 
 _MOST_ROWS = 500  # in each of the page's tables; comparison.csv has all
 _HEADERS = ("Weight in A", "Weight in B", "Difference, B less A", "p-value", "Adjusted p")
@@ -56,11 +56,11 @@ def comparison_page(a: Result, b: Result, table: pd.DataFrame) -> bytes:
         sentences=summary_of(a, b, table),
         methods=list(dict.fromkeys([a.network.method, b.network.method])),
         fdr=f"{FDR:.0%}",
-        parts=[(title, len(rows), _table(rows)) for title, rows in parts.items()],
+        parts=[(title, len(rows), _table(rows, title)) for title, rows in parts.items()],
     )
 
 
-def _table(edges: pd.DataFrame) -> Table:
+def _table(edges: pd.DataFrame, label: str) -> Table:
     rows = [
         [
             Cell(_named(edge), look="text"),
@@ -74,7 +74,9 @@ def _table(edges: pd.DataFrame) -> Table:
         for edge in edges.head(_MOST_ROWS).itertuples()
     ]
     notes = [f"These are the first {_MOST_ROWS}; comparison.csv has all."] if len(edges) > _MOST_ROWS else []
-    return Table([Cell("Edge", look="text"), Cell("Status", look="text"), *map(Cell, _HEADERS)], rows, notes)
+    return Table(
+        [Cell("Edge", look="text"), Cell("Status", look="text"), *map(Cell, _HEADERS)], rows, notes, label
+    )
 
 
 def _named(edge: Any) -> str:

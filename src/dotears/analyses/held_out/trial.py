@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from dotears.analyses.evidence import from_de
 from dotears.analyses.grid import RESPONDING_Z, Grid, Measured, mirrored, pushes
 from dotears.analyses.held_out.fits import Edges, strongest_edges
 from dotears.analyses.held_out.refit import Refit, refit
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.support import from_de
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from dotears.analyses.evidence import Evidence, annotate_edges
 from dotears.analyses.grid import CONFIRMING_Z, RESPONDING_Z, effects_at, entries, pushes
+from dotears.analyses.held_out.analysis import methods_that_held_up
 from dotears.analyses.held_out.fits import NoFit, claimed_edges
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.ranking import methods_that_held_up
-from dotears.analyses.same_cells.paper_scores import Evidence, annotate_edges
 from dotears.analyses.shortlist import doubts
 from dotears.analyses.shortlist.summary import summary
 from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects

@@ -4,26 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+from dotears.analyses.findings import Findings
+from dotears.analyses.registry import ANALYSES
 from dotears.core.effects.effects import Effects
-from dotears.core.network import conversion, storage
 from dotears.core.network.network import Network
-from dotears.methods.registry import EFFECTS_METHOD
-from dotears.report.findings import Findings
-from dotears.report.metrics import metrics_of
+from dotears.report.results import metrics_of, result_files
 from dotears.study.cached_data import CachedEffects, CachedScreen, Cells
-
-# The tables of `Findings` that are also saved by themselves.
-_TABLES = {
-    "held_out_scores": "held_out",
-    "same_cell_scores": "paper_table",
-    "curves": "curves",
-    "areas": "areas",
-    "checks": "checks",
-    "knockdowns": "knockdowns",
-    "gene_selection": "selection",
-}
 
 
 def gather_findings(
@@ -33,6 +19,7 @@ def gather_findings(
     network: Network,
     failures: dict[str, str],
     parameters: dict[str, Any],
+    without_controls: dict[str, Network],
     **results: Any,
 ) -> Findings:
     """Put everything that the report shows in one place."""
@@ -43,7 +30,10 @@ def gather_findings(
     elif cells.cause:
         failures = failures | {"square view": cells.cause}
         results |= {"summary": cells.summary}
+    of_analyses = {analysis.name: results.pop(analysis.name) for analysis in ANALYSES if analysis.compute}
     return Findings(
+        results=of_analyses,
+        network_without_controls=next(iter(without_controls.values()), None),
         name=files["name"],
         effects=effects.whole,
         condition_effects={name: Effects.load(path) for name, path in effects.condition_paths.items()},
@@ -60,53 +50,7 @@ def summarise(findings: Findings) -> dict[str, Any]:
     return metrics_of(findings)
 
 
-def write_results(
-    findings: Findings,
-    metrics: dict[str, Any],
-    de: pd.DataFrame,
-    effects: CachedEffects,
-) -> dict[str, bytes | Path]:
+def write_results(findings: Findings, metrics: dict[str, Any], effects: CachedEffects) -> dict[str, Any]:
     """Return the files of the results folder: the report, the shortlist, the networks, tables and figures."""
-    from dotears.report.page import render
-
-    network, simulated, verdict = findings.network, findings.simulated, findings.verdict
-    conditions = findings.condition_networks
-    tables: dict[str, pd.DataFrame] = {
-        "shortlist.csv": findings.shortlist,
-        "edges.csv": findings.edges,
-        "tables/differential_expression.csv": de,
-        **{f"tables/{name}.csv": getattr(findings, field) for name, field in _TABLES.items()},
-        **_tables_of(effects.whole),
-        **{f"conditions/{name}/edges.csv": fit.edges() for name, fit in conditions.items()},
-    }
-    kept = {EFFECTS_METHOD, verdict["best"], verdict["shortlist_method"]}
-    networks = {
-        "network.npz": network,
-        **{f"networks/{name}.npz": fit for name, fit in findings.networks.items() if name in kept},
-        **{f"conditions/{name}/network.npz": fit for name, fit in conditions.items()},
-    }
-    shown = findings.edges[findings.edges["weight"].abs() > findings.threshold]
-    graph = conversion.graph(network.genes, shown, method=network.method, simulated=simulated)
-    return {
-        # A table without columns is of a step that this study does not have.
-        **{
-            name: conversion.labelled_csv(table, simulated)
-            for name, table in tables.items()
-            if table.shape[1]
-        },
-        **{name: storage.encode(vars(fit)) for name, fit in networks.items()},
-        "effects.h5ad": effects.path,
-        **{f"conditions/{name}/effects.h5ad": path for name, path in effects.condition_paths.items()},
-        "metrics.json": json.dumps(metrics, indent=1, allow_nan=False).encode(),
-        "network.graphml": conversion.graphml(graph),
-        **render(findings),
-    }
-
-
-def _tables_of(effects: Effects) -> dict[str, pd.DataFrame]:
-    named = {"perturbation": effects.perturbations, "guide": effects.guides}
-    return {
-        f"tables/{name}s.csv": table.rename_axis(name).reset_index()
-        for name, table in named.items()
-        if table is not None
-    }
+    stored: dict[str, Path] = {f"conditions/{n}/effects.h5ad": p for n, p in effects.condition_paths.items()}
+    return result_files(findings, metrics) | stored | {"effects.h5ad": effects.path}

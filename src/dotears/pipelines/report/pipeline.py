@@ -2,6 +2,7 @@
 
 from kedro.pipeline import Node, Pipeline
 
+from dotears.analyses.registry import ANALYSES
 from dotears.pipelines.report.nodes import gather_findings, summarise, write_results
 
 _FINDINGS = {
@@ -11,23 +12,14 @@ _FINDINGS = {
     "network": "network",
     "networks": "compared_networks",
     "condition_networks": "condition_networks",
-    "shortlist": "shortlist",
     "parameters": "parameters",
-    "edges": "edges",
-    "paper_table": "same_cell_scores",
-    "curves": "curves",
-    "areas": "areas",
-    "correlation": "correlation",
-    "correlation_summary": "correlation_summary",
-    "held_out": "held_out_scores",
-    "verdict": "verdict",
-    "checks": "checks",
-    "knockdowns": "knockdowns",
+    "de": "de",
+    "without_controls": "network_without_controls",
     "selection": "gene_selection",
     "string": "string_links",
     "references": "reference_links",
     "failures": "failed_fits",
-}
+} | {analysis.name: analysis.name for analysis in ANALYSES if analysis.compute}
 
 
 def create_pipeline() -> Pipeline:
@@ -38,7 +30,7 @@ def create_pipeline() -> Pipeline:
             Node(summarise, "findings", "metrics", name="summarise"),
             Node(
                 write_results,
-                ["findings", "metrics", "de", "effects"],
+                ["findings", "metrics", "effects"],
                 "results",
                 name="write_results",
             ),

@@ -1,7 +1,7 @@
 """The nodes of the pipeline `string`."""
 
+from dotears.analyses.evidence import without_hint
 from dotears.analyses.held_out.fits import claimed_edges
-from dotears.analyses.hints import without_hint
 from dotears.analyses.options import TrustOptions
 from dotears.core.network.network import Network
 from dotears.evidence.links import Links

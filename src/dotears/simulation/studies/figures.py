@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter, StrMethodFormatter
 
 from dotears._support.worker import FINISHED
+from dotears.analyses import style
 from dotears.methods.registry import METHODS, OURS
-from dotears.report import style
 from dotears.simulation.studies.catalogue import STUDIES
 
 _LABELS = {

@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 
 from dotears._support.spreadsheet import to_csv
-from dotears.report.style import figure_files
+from dotears.analyses.style import figure_files
 from dotears.simulation.studies.catalogue import STUDIES
 from dotears.simulation.studies.figures import study_figures
 from dotears.simulation.studies.summary import POOLED

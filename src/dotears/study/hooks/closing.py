@@ -25,24 +25,14 @@ class ClosingHooks:
             metrics = catalog.load("metrics")
             label = "Verdict, on SIMULATED data" if metrics["simulated"] else "Verdict"
             click.secho(textwrap.fill(f"{label}: {metrics['verdict']['headline']}", _WIDTH), bold=True)
-            for sentence in metrics["verdict"]["sentences"]:
-                click.echo(_as_item(sentence, metrics["verdict"]["command"]))
+            for sentence in [*metrics["verdict"]["sentences"], *metrics["summary"], *metrics["cautions"]]:
+                click.echo(textwrap.fill(sentence, _WIDTH, initial_indent="- ", subsequent_indent="  "))
         for folder in map(catalog.get, made):
             if isinstance(folder, FolderDataset):
                 names = [name for name in _LOOK_FIRST if name in folder.files()]
                 click.echo("\nWhere to look:")
                 for name in names or [""]:
                     click.echo(f"  {_short(folder.path / name)}")
-
-
-def _as_item(sentence: str, command: str | None) -> str:
-    """Return the sentence in lines, with a command whole on its own line, from which it can be copied."""
-    before, quoted, after = sentence.partition(f"`{command}`")
-    lines = textwrap.wrap(before, _WIDTH, initial_indent="- ", subsequent_indent="  ")
-    if quoted:
-        rest = textwrap.wrap(after.lstrip(". "), _WIDTH, initial_indent="  ", subsequent_indent="  ")
-        lines += [f"    {command}", *rest]
-    return "\n".join(lines)
 
 
 def _short(path: Path) -> Path:

@@ -66,6 +66,6 @@ function shortlistView(study, container) {
       return names?.filter((name) => !rows.some(touches([name]))).map((name) => `${name} is in no shortlisted edge.`);
     },
   });
-  fill(container, rows.length > ROWS_PER_PAGE && html("div", { class: "controls" }, search.control), search.notes, status, table.node);
+  fill(container, rows.length > ROWS_PER_PAGE && html("div", { class: "controls" }, search.control), search.notes, status, table.node, html("p", { class: "note on-screen" }, "Click an edge for its evidence."));
   search.run();
 }

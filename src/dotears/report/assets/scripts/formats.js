@@ -38,9 +38,11 @@ const pairKey = (source, target) => JSON.stringify([source, target]);
 const withInterval = (value, low, high) =>
   html("span", {}, signed(value), " ", html("small", {}, `(${decimal(low)} to ${decimal(high)})`));
 
-// By the `kind` of a column in report/listings.py. Each takes that column's values; the first is known.
+// By the `kind` of a column in analyses/blocks.py. Each takes that column's values; the first is known.
 const FORMATS = {
   text: String,
+  prose: String,
+  gene: (name) => link(name, () => study.showGene(name)),
   count: whole,
   number: decimal,
   signed,

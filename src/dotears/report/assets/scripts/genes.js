@@ -63,7 +63,7 @@ function geneView(study, name) {
   const { effects, noun } = study;
   const [row, column] = [effects.rowOf.get(name), effects.columnOf.get(name)];
   const own = effects.get(name, name);
-  const cells = study.perturbations.rows.find((perturbation) => perturbation.perturbation === name)?.cells;
+  const cells = study.cellsOf.get(name);
   const leftOut = study.leftOut.get(name.toLowerCase());
   const facts = [
     leftOut && `It was left out ${leftOut}.`,
@@ -91,15 +91,9 @@ function genesView(study, container) {
   });
   fill(container, html("div", { class: "controls" }, search.control), search.notes, views);
   search.run();
-  return (name) => {
+  study.showGene = (name) => {
     search.set(name);
     byId("genes").scrollIntoView();
     byId("genes").querySelector("h2").focus({ preventScroll: true });
   };
-}
-
-function perturbationsView(study, container) {
-  const [first, ...rest] = study.perturbations.columns.map(listedColumn);
-  const columns = [{ ...first, look: "name", show: (row) => link(row.perturbation, () => study.showGene(row.perturbation)) }, ...rest];
-  fill(container, dataTable({ label: "Perturbations", columns, memory: study.memory }).show(study.perturbations.rows).node, columnKey(columns));
 }

@@ -3,7 +3,7 @@
 const TILE = 17;
 const TILE_NAME_PIXELS = 11;
 
-function heatMap(study, container) {
+function heatMapView(study, container) {
   const { rows, columns, reach } = study.heat_map;
   const room = (names) => 10 + Math.max(...names.map((name) => textWidth(shortened(name), TILE_NAME_PIXELS)));
   const [left, top] = [room(rows), room(columns)];
@@ -30,5 +30,7 @@ function heatMap(study, container) {
   const key = html("p", { class: "key note" },
     html("span", {}, `${decimal(-reach)} `, html("b", { class: "swatch scale" }), ` ${signed(reach)}, ${study.unit}`),
     html("span", {}, "▪ not significant"), html("span", {}, "□ its own target"), simulatedLabel(study));
-  fill(container, key, scrolling("Heat map", drawing));
+  const whole = rows.length === study.effects.rowOf.size && columns.length === study.effects.columnOf.size;
+  const scope = `${counted(rows.length, study.noun)} (rows) and ${counted(columns.length, "gene")} (columns), clustered${whole ? "" : ": those with the clearest effects"}.`;
+  fill(container, html("p", { class: "quiet" }, scope), key, scrolling("Heat map", drawing));
 }

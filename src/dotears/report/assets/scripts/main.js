@@ -1,10 +1,8 @@
-// Fills the sections of the page.
+// Draws each `View` of analyses/blocks.py, with the function that it names.
 
 const study = readStudy();
 
-study.showGene = genesView(study, byId("gene-views"));
-if (study.shortlist.rows.length) shortlistView(study, byId("shortlist-table"));
-networksView(study, byId("networks"));
-heatMap(study, byId("heat-map"));
-perturbationsView(study, byId("perturbation-table"));
+for (const container of document.querySelectorAll("[data-view]")) {
+  window[container.dataset.view](study, container, JSON.parse(container.textContent));
+}
 byId("pair").addEventListener("click", (event) => event.target === event.currentTarget && event.target.close());

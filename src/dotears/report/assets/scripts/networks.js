@@ -80,7 +80,7 @@ function networksView(study, container) {
     const width = (drawnWidth = picture.clientWidth);
     const drawn = drawable(shown, width, new Set(names));
     const loops = network.direct ? edgesInLoops(drawn) : new Set();
-    const options = { width, weighted: network.weighted, loops, searched: new Set(names), perturbed, pickGene: study.showGene, pickEdge: (edge) => showPair(study, edge) };
+    const options = { width, weighted: network.weighted, loops, searched: new Set(names), perturbed, pickGene: (name) => study.showGene(name), pickEdge: (edge) => showPair(study, edge) };
     fill(picture, ...(drawn.length ? [networkPicture(drawn, options), pictureKey(network, drawn, loops, perturbed), simulatedLabel(study)] : []));
     status.textContent = account(network, shown, drawn, names, cut);
     tables.get(network).show(shown);

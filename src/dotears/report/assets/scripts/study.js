@@ -1,4 +1,4 @@
-// Unpacks what report/page_data.py put into the page.
+// Unpacks what the analyses' `page_data` put into the page.
 
 const bytesOf = (base64) => Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));
 
@@ -40,7 +40,9 @@ function readStudy() {
   const study = JSON.parse(byId("study").textContent);
   study.memory = openMemory(`dotears ${study.key}`);
   study.ticks = openTicks(study.memory);
-  for (const name of ["shortlist", "perturbations", "guides"]) readListing(study[name]);
+  study.shortlist = study.shortlist ? readListing(study.shortlist) : { rows: [] };
+  readListing(study.guides);
+  study.cellsOf = new Map(study.cells_of);
   for (const network of study.networks) {
     const { rows } = readListing(network.listing);
     network.edgeOf = new Map(rows.map((edge) => [pairKey(edge.source, edge.target), edge]));

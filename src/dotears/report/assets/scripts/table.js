@@ -2,14 +2,15 @@
 
 const ROWS_PER_PAGE = 10;
 
-// A column of report/listings.py, with how to show and to sort it.
+// A column of analyses/blocks.py, with how to show and to sort it.
 function listedColumn(column) {
   const values = (row) => column.keys.map((key) => row[key]);
   const bySize = ["signed", "interval", "error", "halves", "tested"].includes(column.kind);
   return {
     ...column,
-    isText: ["text", "middle", "flag"].includes(column.kind),
-    ascendingFirst: ["text", "middle", "pvalue"].includes(column.kind),
+    look: { gene: "name", prose: "prose" }[column.kind],
+    isText: ["text", "prose", "gene", "middle", "flag"].includes(column.kind),
+    ascendingFirst: ["text", "prose", "gene", "middle", "pvalue"].includes(column.kind),
     show: (row) => (values(row)[0] === null ? UNKNOWN : FORMATS[column.kind](...values(row))),
     rank: (row) => (bySize && values(row)[0] !== null ? Math.abs(values(row)[0]) : values(row)[0]),
   };
@@ -107,5 +108,12 @@ function dataTable({ label, columns, memory, printedBeneath, rowsPerPage = ROWS_
 
 function columnKey(columns) {
   const terms = columns.filter((column) => column.meaning).map((column) => html("li", {}, html("b", {}, `${column.label}: `), column.meaning));
-  return html("details", {}, html("summary", {}, "What the columns mean"), html("ul", { class: "note" }, ...terms));
+  return terms.length > 0 && html("details", {}, html("summary", {}, "What the columns mean"), html("ul", { class: "note" }, ...terms));
+}
+
+function sortableTableView(study, container, { label, listing }) {
+  const columns = readListing(listing).columns.map(listedColumn);
+  const table = dataTable({ label, columns, memory: study.memory }).show(listing.rows);
+  const save = button("Download CSV", () => download(listing, table.sorted(), `${label.toLowerCase()}.csv`));
+  fill(container, html("div", { class: "sortable" }, table.node, html("div", { class: "actions" }, save), columnKey(columns)));
 }

@@ -1,4 +1,4 @@
-"""Everything that the report shows."""
+"""Everything that a study found, from which its page and its files are made."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,27 +6,25 @@ from typing import Any
 
 import pandas as pd
 
-from dotears.core.effects.effects import Effects
+from dotears.core.effects.effects import LOG2_FOLD_CHANGE, Effects
 from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
 from dotears.evidence.links import Links
 
 _NOUNS = {"down": "knockdown", "up": "activation", None: "perturbation"}
+_UNITS = {LOG2_FOLD_CHANGE: "log₂ fold", "as given": "input's units"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
-    """A study's results, as their producers return them. One that is left empty is reported as not run."""
+    """The results of a study's steps and of its analyses, as their producers return them."""
 
     name: str  # of the screen
     effects: Effects  # of all the cells
     network: Network  # the chosen method's
-    edges: pd.DataFrame  # that network's, with the confidence and evidence columns that there are
+    networks: Mapping[str, Network] = field(default_factory=dict)  # of every compared method that gave one
+    results: Mapping[str, Any] = field(default_factory=dict)  # of each analysis, by its name
     threshold: float = 0.1  # the |weight| above which an edge is shown at first
-    networks: Mapping[str, Network] = field(default_factory=dict)  # of every method that gave one
-    held_out: pd.DataFrame = field(default_factory=pd.DataFrame)
-    verdict: Mapping[str, Any] = field(default_factory=dict)
-    shortlist: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     # By the name of each condition's folder. Its effects have its own name in `details["condition"]`.
     condition_effects: Mapping[str, Effects] = field(default_factory=dict)
@@ -36,13 +34,8 @@ class Findings:
     screen: SquareScreen | None = None
     summary: Mapping[str, Any] = field(default_factory=dict)  # of how that view was made
     selection: pd.DataFrame = field(default_factory=pd.DataFrame)
-    knockdowns: pd.DataFrame = field(default_factory=pd.DataFrame)
-    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
-    paper_table: pd.DataFrame = field(default_factory=pd.DataFrame)
-    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
-    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
-    correlation: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the fit without controls
-    correlation_summary: Mapping[str, Any] = field(default_factory=dict)
+    de: pd.DataFrame = field(default_factory=pd.DataFrame)
+    network_without_controls: Network | None = None
 
     string: Links | None = None
     references: Sequence[Links] = ()
@@ -60,9 +53,19 @@ class Findings:
         return _NOUNS[self.effects.direction]
 
     @property
+    def unit(self) -> str:
+        """The effects' unit, short enough for a table's header."""
+        return _UNITS.get(self.effects.unit, self.effects.unit)
+
+    @property
     def conditions(self) -> dict[str, str]:
         """Each condition's name, by that of its folder."""
         return {folder: str(own.details["condition"]) for folder, own in self.condition_effects.items()}
+
+    @property
+    def verdict(self) -> Mapping[str, Any]:
+        """The verdict, or nothing if none was reached."""
+        return self.results.get("verdict", {})
 
     @property
     def best_method(self) -> str | None:
@@ -75,3 +78,7 @@ class Findings:
         networks = {**self.networks, self.network.method: self.network}
         order = [self.best_method, *self.verdict.get("held_up", []), self.network.method, *networks]
         return [networks[method] for method in dict.fromkeys(order) if method in networks]
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the table as its file has it, so that rows taken from the page stay marked as simulated."""
+        return table.assign(data="simulated") if self.simulated else table

@@ -1,21 +1,81 @@
-"""An edge's two genes in the controls and in each gene's knockdown: as data for the page, and as a figure."""
+"""The page's view of each gene, and the cells behind an edge: in its dialog, and as a figure."""
 
 import base64
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
+from dotears.analyses.blocks import Block, View
+from dotears.analyses.networks import shown_networks
+from dotears.analyses.packed_effects import packed_effects, packed_pairs
+from dotears.analyses.record import Analysis, Omission
+from dotears.analyses.style import CHANCE, GREEN, GREY, INK, PURPLE, new_figure, plain, say_instead
 from dotears.core.pictures import legible
 from dotears.core.square import CONTROL, SquareScreen
-from dotears.report.style import CHANCE, GREEN, GREY, INK, PURPLE, new_figure, plain, say_instead
 
 _VALUES_IN_PAGE = 600_000  # of a byte each
 _MOST_PAIRS = 2000
 _MOST_CELLS = 400  # in one panel
+
+
+class GeneViews(Analysis):
+    """What each gene moves and what moves it, from the effects and the cells that the page holds."""
+
+    name = "genes"
+    title = "Genes"
+
+    def figures(self) -> dict[str, Figure]:
+        screen, edges = self.findings.screen, self.findings.results["edges"]
+        if screen is None:
+            return {}
+        edges = edges[edges["source"].isin(screen.genes) & edges["target"].isin(screen.genes)]
+        if edges.empty:
+            return {}
+        return {
+            "edge": edge_figure(screen, edges["source"].iloc[0], edges["target"].iloc[0], self.findings.noun)
+        }
+
+    def heading(self) -> str:
+        return "Gene by gene"
+
+    def page(self) -> Iterator[Block]:
+        yield View("genesView")
+
+    def page_data(self) -> dict[str, Any]:
+        return self._packed
+
+    @cached_property
+    def _packed(self) -> dict[str, Any]:
+        findings, shown = self.findings, list(shown_networks(self.findings))
+        tables = [findings.results.get("shortlist", pd.DataFrame()), *(network.edges for network in shown)]
+        ends = (zip(table.get("source", []), table.get("target", []), strict=True) for table in tables)
+        pairs = list(dict.fromkeys(pair for table in ends for pair in table))
+        scaled = findings.summary.get("values") in ("normalised", "z-scored")
+        return {
+            "first_gene": pairs[0][0] if pairs else findings.effects.values.index[0],
+            "conditions": [
+                {"name": name, "effects": packed_pairs(findings.condition_effects[folder], pairs)}
+                for folder, name in findings.conditions.items()
+            ],
+            "cells": [] if findings.screen is None else packed_cells(findings.screen, pairs),
+            "cell_unit": "standard deviations of the controls" if scaled else "the input's units",
+            **packed_effects(findings.effects, shown[0].network, pairs),
+        }
+
+    def omissions(self) -> Iterator[Omission]:
+        n_held, n_all = self._packed["n_effects_held"], self._packed["n_effects"]
+        if n_held < n_all:
+            yield Omission(
+                "From this page",
+                f"it holds {n_held:,} of the {n_all:,} effects: the clearest responses, and those of its "
+                "edges. effects.h5ad has all.",
+            )
 
 
 def packed_cells(screen: SquareScreen, pairs: Iterable[tuple[str, str]]) -> list[dict[str, Any]]:

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from sklearn.metrics import average_precision_score, precision_recall_curve
 
-from dotears.analyses.same_cells.paper_scores import Evidence, annotate_edges, areas, curves, paper_table
+from dotears.analyses.evidence import Evidence, annotate_edges
+from dotears.analyses.precision_recall import areas, curves, paper_table
 from dotears.core.network.network import Network
 from dotears.evidence.de.table import with_calls
 from dotears.evidence.links import Links, pair_table

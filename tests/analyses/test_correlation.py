@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dotears.analyses.same_cells.correlation import held_out_correlation
+from dotears.analyses.held_out_correlation import held_out_correlation
 from dotears.core.network.network import Network
 from dotears.core.square import CONTROL, SquareScreen
 
