@@ -17,3 +17,4 @@ class Estimate:
     log_odds: np.ndarray | None = None  # of each edge; probabilities would tie at 1
     sources: Sequence[str] | None = None
     targets: Sequence[str] | None = None
+    further: dict[str, Any] = field(default_factory=dict)  # named fields of the `Network`, such as `groups`

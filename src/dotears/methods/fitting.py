@@ -10,7 +10,6 @@ import pandas as pd
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names, listed
 from dotears.core.effects.effects import Effects
-from dotears.core.network.edges import count_edges
 from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
 from dotears.io.reading import screen_of
@@ -52,7 +51,7 @@ def fit_chosen(data: SquareScreen | Effects, name: str, settings: FitSettings) -
             listed(_without_need_of_knockdowns()),
         )
     network = fit_method(data, name, settings)
-    n_edges = count_edges(network.weights, network.log_odds)
+    n_edges = network.count_edges()
     log.info("Fitted %s: %d edges among %d genes", name, n_edges, len(network.genes))
     return network
 
@@ -118,6 +117,7 @@ def _network(estimate: Estimate, method: Method, settings: FitSettings, simulate
         parameters=asdict(settings),
         details=estimate.details,
         log_odds=None if estimate.log_odds is None else named(estimate.log_odds),
+        **estimate.further,
     )
 
 

@@ -90,7 +90,7 @@ def write_by_hand(path, version):
 def test_format_version_1_opens_and_a_later_one_asks_for_an_upgrade(tmp_path):
     assert Network.load(write_by_hand(tmp_path / "1.npz", 1)).weights.loc["B", "C"] == -0.8
     with pytest.raises(InputError, match="Upgrade"):
-        Network.load(write_by_hand(tmp_path / "3.npz", 3))
+        Network.load(write_by_hand(tmp_path / "4.npz", 4))
 
 
 def test_other_files_are_refused_by_name(tmp_path):
@@ -107,7 +107,7 @@ def test_other_files_are_refused_by_name(tmp_path):
 def test_graphml_keeps_every_name_as_text(tmp_path):
     network(CHAIN, HOSTILE, simulated=True).to_graphml(tmp_path / "network.graphml", threshold=0.6)
     graph = nx.read_graphml(tmp_path / "network.graphml")
-    assert list(graph.nodes) == HOSTILE
+    assert list(graph.nodes) == HOSTILE[1:]  # the first has no edge so strong
     assert list(graph.edges(data="weight")) == [(HOSTILE[1], HOSTILE[2], -0.8)]
     assert graph.graph["simulated"] is True
 

@@ -35,7 +35,7 @@ def pairs(table):
 
 
 def test_edges_are_those_more_likely_than_not_and_certain_ones_still_rank(network):
-    assert pairs(network.edges()) == ["A>B", "B>C", "enhancer>A", "B>A"]
+    assert pairs(network.edges()) == ["B>C", "A>B", "enhancer>A", "B>A"]
     assert network.edges()["probability"].tolist() == pytest.approx([1, 1, 0.96, 0.7])
     assert network.probabilities.loc["B"].tolist() == pytest.approx([0.7, 0, 1])
     assert pairs(network.edges(0.5)) == ["B>C", "enhancer>A"]
@@ -44,7 +44,7 @@ def test_edges_are_those_more_likely_than_not_and_certain_ones_still_rank(networ
         "B>C",
         "B>A",
     ]
-    assert list(network.edges(9, fdr=0.1)) == ["source", "target", "weight", "probability"]
+    assert list(network.edges(9, fdr=0.1)) == ["source", "target", "weight", "probability", "acts_with"]
 
 
 def test_a_false_discovery_rate_bounds_the_expected_share_of_false_edges(network):
@@ -55,19 +55,63 @@ def test_a_false_discovery_rate_bounds_the_expected_share_of_false_edges(network
 @pytest.mark.parametrize("top", [None, 0, 7, 10_000])
 def test_ranking_in_blocks_equals_sorting_all_pairs(monkeypatch, top):
     monkeypatch.setattr(edges, "_BLOCK_ENTRIES", 70)
-    weights, log_odds = (
-        pd.DataFrame(numbers, [f"G{n}" for n in range(40, 10, -1)], [f"G{n}" for n in range(20)])
-        for numbers in np.random.default_rng(0).integers(-3, 4, (2, 30, 20)).astype(float)
+    numbers = np.random.default_rng(0).integers(-3, 4, (30, 20)).astype(float)
+    weights = pd.DataFrame(numbers, [f"G{n}" for n in range(40, 10, -1)], [f"G{n}" for n in range(20)])
+    every = weights.stack().abs().rename_axis(["source", "target"]).reset_index(name="size")
+    expected = every.query("size > 0 and source != target").sort_values(
+        "size", ascending=False, kind="stable"
     )
-    every = pd.DataFrame({"odds": log_odds.stack(), "size": weights.stack().abs()})
-    every = (
-        every.rename_axis(["source", "target"])
-        .reset_index()
-        .query("odds > 0 and size > 0 and source != target")
+    network = Network(weights, pd.Series(dtype=float))
+    assert pairs(network.edges(top=top)) == pairs(expected)[:top]
+    assert network.count_edges() == len(expected)
+
+
+@pytest.fixture
+def grouped():
+    """TF, KINASE and RECEPTOR act as one on X, Y and TF. Only KINASE moves Z. UP moves TF and Y."""
+    sources, genes = ["KINASE", "TF", "RECEPTOR", "UP"], ["TF", "KINASE", "X", "Y", "Z"]
+    weights = [[0.5, 0, 0.8, 0.9, 0.1], [0, 0, 0.8, 0.9, 0], [0.5, 0, 0.8, 0.9, 0], [0.4, 0, 0, 1.0, 0]]
+    weights = pd.DataFrame(weights, sources, genes, dtype=float)
+    return Network(
+        weights,
+        pd.Series(-1.0, sources),
+        "posterior",
+        log_odds=(0 * weights + [4, 0, 3, 30, 50]).where(weights != 0, -8.0),
+        effects=-1.1 * weights,
+        groups={"TF group": ["TF", "KINASE", "RECEPTOR"]},
+        shares=pd.Series([0, 0.5, 0, 1], sources),
+        programme_scores=pd.DataFrame({"stress": [0, 0, 0, 2.0]}, sources),
+        programme_loadings=pd.DataFrame([[0, 0, 0, 0, 0.3]], ["stress"], genes, dtype=float),
     )
-    expected = every.sort_values(["odds", "size"], ascending=False, kind="stable")
-    assert pairs(edges.ranked_edges(weights, log_odds, top=top)) == pairs(expected)[:top]
-    assert edges.count_edges(weights, log_odds) == len(expected)
+
+
+def test_a_group_s_edge_takes_one_row_and_sure_edges_rank_by_size_and_specificity(grouped):
+    listed = grouped.edges()
+    # Their scores are 0.8, 1 / 1.81, 0.729 / 1.81, 0.125 / 0.41, 0.064 / 0.41 and 0.1.
+    assert pairs(listed) == ["TF>X", "UP>Y", "TF>Y", "KINASE>TF", "UP>TF", "KINASE>Z"]
+    assert listed["acts_with"].tolist() == ["KINASE, RECEPTOR", "", "KINASE, RECEPTOR", "RECEPTOR", "", ""]
+    assert listed["effect"].tolist() == pytest.approx(-1.1 * listed["weight"])
+    assert grouped.count_edges() == 6 and pairs(grouped.regulators("Y")) == ["UP>Y", "TF>Y"]
+    assert grouped.targets("RECEPTOR")["acts_with"].tolist() == ["TF, KINASE", "TF, KINASE", "KINASE"]
+    assert pairs(grouped.edges(fdr=0.001)) == ["UP>Y", "TF>Y", "KINASE>Z"]
+    graph = grouped.to_networkx(0.45)
+    assert set(graph) == {"TF", "KINASE", "UP", "X", "Y"}
+    assert graph.edges["UP", "Y"] == pytest.approx({"weight": 1, "probability": 1, "effect": -1.1})
+
+
+def test_predictions_hold_a_group_still_and_include_shares_and_programmes(grouped):
+    assert grouped.predict("RECEPTOR").tolist() == pytest.approx([-0.5, 0, -0.8, -0.9, 0])
+    by_up = np.array([-0.4, 0, -0.2 * 0.8, -1 - 0.2 * 0.9, 0.6])
+    assert grouped.predict("UP").tolist() == pytest.approx(by_up)
+    assert grouped.predict("UP", 0.5).tolist() == pytest.approx(-by_up / 2)
+
+
+def test_groups_shares_programmes_and_effects_are_saved(grouped, tmp_path):
+    grouped.save(tmp_path / "n.npz")
+    loaded = Network.load(tmp_path / "n.npz")
+    assert version_of(tmp_path / "n.npz") == 3 and loaded.groups == grouped.groups
+    for name in ("weights", "log_odds", "effects", "shares", "programme_scores", "programme_loadings"):
+        assert getattr(loaded, name).equals(getattr(grouped, name))
 
 
 @pytest.mark.parametrize("most_solved_directly", [1000, 0])
@@ -102,6 +146,7 @@ def test_total_effects_are_added_and_not_passed_on(network):
         (lambda n: n.predict(["A", "B"], {"A": 1}), "one for each of A, B"),
         (lambda n: n.edges(fdr=5), "between 0 and 1"),
         (lambda n: replace(n, log_odds=None).edges(fdr=0.1), "needs probabilities"),
+        (lambda n: replace(n, groups={"one": ["A", "C"]}), "must be a row"),
         (lambda n: replace(n, log_odds=n.log_odds.T), "rows and columns of `weights`"),
     ],
 )
@@ -155,7 +200,7 @@ def test_varp_has_weights_and_probabilities_of_the_measured_sources(network, cap
 
 def test_a_loop_is_drawn_as_two_bent_arrows(network):
     ax = network.plot(ax=Figure().subplots())
-    assert [arrow.get_connectionstyle().rad != 0 for arrow in ax.patches] == [True, False, False, True]
+    assert [arrow.get_connectionstyle().rad != 0 for arrow in ax.patches] == [False, True, False, True]
     assert {type(arrow.get_arrowstyle()).__name__ for arrow in ax.patches} == {"CurveFilledB", "BracketB"}
 
 
@@ -163,7 +208,8 @@ def test_every_export_has_the_same_edges(network, tmp_path):
     for ending in ("csv", "graphml", "npz", "npy"):
         written = write_network(network, tmp_path / f"n.{ending}", 0.45)
     expected = network.edges(0.45)
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "n.csv"), expected.assign(data="simulated"))
+    listed = pd.read_csv(tmp_path / "n.csv", keep_default_na=False)
+    pd.testing.assert_frame_equal(listed, expected.assign(data="simulated"))
     assert Network.load(tmp_path / "n.npz").edges().equals(expected)
     graph = nx.read_graphml(tmp_path / "n.graphml")
     assert graph.edges["enhancer", "A"]["probability"] == pytest.approx(0.96) and len(graph.edges) == 3

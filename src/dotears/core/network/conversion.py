@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 MOST_GRAPH_EDGES = 5_000_000  # an edge takes about a kilobyte on its way to GraphML
 
 
-def graph(genes: Sequence[str], edges: pd.DataFrame, **attributes: object) -> "nx.DiGraph":
-    """Return the graph of the genes, and of any other source that `edges` has.
+def graph(edges: pd.DataFrame, **attributes: object) -> "nx.DiGraph":
+    """Return the graph of the edges.
 
     Every further column of `edges` becomes an attribute of the edges where it has a value.
     """
@@ -30,10 +30,11 @@ def graph(genes: Sequence[str], edges: pd.DataFrame, **attributes: object) -> "n
 
     result = nx.DiGraph(**attributes)
     # Cytoscape labels a node by its `name`.
-    result.add_nodes_from((gene, {"name": gene}) for gene in [*genes, *edges["source"].unique()])
+    result.add_nodes_from((gene, {"name": gene}) for gene in pd.unique(edges[["source", "target"]].stack()))
     for edge in edges.to_dict("records"):
         ends = edge.pop("source"), edge.pop("target")
-        result.add_edges_from([(*ends, {name: value for name, value in edge.items() if pd.notna(value)})])
+        given = {name: value for name, value in edge.items() if pd.notna(value) and value != ""}
+        result.add_edges_from([(*ends, given)])
     return result
 
 

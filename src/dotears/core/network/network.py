@@ -18,11 +18,15 @@ from dotears.core.effects.names import JOINER
 from dotears.core.network import conversion, prediction, storage
 from dotears.core.network.edges import (
     LIKELY,
+    check_cuts,
     check_size,
+    check_threshold,
     count_edges,
     may_be_undirected,
     merge_undirected,
-    ranked_edges,
+    ranked_for_the_bench,
+    strongest_first,
+    within_fdr,
 )
 
 if TYPE_CHECKING:
@@ -50,6 +54,13 @@ class Network:
         parameters: The settings of the fit.
         details: What the method reports, such as its objective.
         log_odds: The log odds of each edge, under the names of `weights`, from a method that gives them.
+        effects: The measured effect of each source's perturbation on each gene, under the same names.
+        groups: The members of each group that the fit could not tell apart, the likeliest direct source
+            first. An edge is the group's where all of them have the same log odds, which are then the
+            odds that at least one of them is a parent.
+        shares: How much of a change in each source's mRNA reaches its activity; by default all of it.
+        programme_scores: How far each source's perturbation sets off each programme, source × programme.
+        programme_loadings: Each gene's change at a score of 1, programme × gene.
 
     Example:
         >>> import dotears, pandas as pd
@@ -70,10 +81,21 @@ class Network:
     parameters: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     log_odds: pd.DataFrame | None = None
+    effects: pd.DataFrame | None = None
+    groups: dict[str, list[str]] = field(default_factory=dict)
+    shares: pd.Series | None = None
+    programme_scores: pd.DataFrame | None = None
+    programme_loadings: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
-        if self.log_odds is not None and not all(map(pd.Index.equals, self.log_odds.axes, self.weights.axes)):
-            raise InputError("`log_odds` must have the rows and columns of `weights`, in the same order.")
+        for name, table in (("log_odds", self.log_odds), ("effects", self.effects)):
+            if table is not None and not all(map(pd.Index.equals, table.axes, self.weights.axes)):
+                raise InputError(f"`{name}` must have the rows and columns of `weights`, in the same order.")
+        members = [member for group in self.groups.values() for member in group]
+        if len(self.weights.index.intersection(members)) < len(members):
+            raise InputError("Each member of `groups` must be a row of `weights`, and in one group only.")
+        if (self.programme_scores is None) != (self.programme_loadings is None):
+            raise InputError("Give both `programme_scores` and `programme_loadings`, or neither.")
         if not self.knockdown_shifts.index.equals(self.weights.index):
             vars(self)["knockdown_shifts"] = self.knockdown_shifts.reindex(self.weights.index)
 
@@ -102,29 +124,52 @@ class Network:
         min_probability: float = LIKELY,
         top: int | None = None,
     ) -> pd.DataFrame:
-        """List the edges: the best supported first if they have probabilities, and otherwise the strongest.
+        """List the edges, those most worth an experiment first.
+
+        Edges with a probability of 0.9 or more lead. They are ranked by their direct effect, times their
+        share of all the direct effects on the target. The others follow by probability. A group's edge
+        takes one row. Without probabilities, the largest weight comes first.
 
         Args:
             threshold: Keep the edges whose weight is larger than this in size.
-            fdr: Stop before the expected share of false edges in the list exceeds this. It needs
-                probabilities, and is as true as they are.
+            fdr: Keep the most probable edges, as long as the expected share of false ones is at most
+                this. It needs probabilities, and is as true as they are.
             min_probability: Where there are probabilities, keep the edges above this one.
             top: Keep at most this many.
 
         Returns:
-            A table of `source`, `target`, `weight`, and `probability` if the method gives it.
+            A table of `source`, `target` and `weight`. With probabilities it also has `probability`, the
+            measured `effect` of the source's perturbation on the target (from counts, the log2 fold
+            change), and `acts_with`: the other members of a group that could as well be the source.
 
         Example:
-            >>> network.edges().round(3)
+            >>> network.edges()[["source", "target", "weight", "probability"]].round(3)
               source target  weight  probability
             0  STAT1  PSMB9     0.8        0.998
             1   JAK2  STAT1     0.5        0.881
             >>> len(network.edges(fdr=0.05))
             1
         """
-        return ranked_edges(
-            self.weights, self.log_odds, threshold, fdr=fdr, min_probability=min_probability, top=top
-        )
+        check_cuts(self.log_odds is not None, fdr, min_probability, top)
+        if self.log_odds is None:
+            return strongest_first(self.weights, threshold, top)
+        edges = self._ranked(threshold, min_probability).query("leads")
+        return self._listed((edges if fdr is None else within_fdr(edges, fdr))[:top])
+
+    def count_edges(self, threshold: float = 0.0) -> int:
+        """Count the rows of `edges`, without making them.
+
+        Args:
+            threshold: As in `edges`.
+
+        Returns:
+            The number of edges.
+
+        Example:
+            >>> network.count_edges()
+            2
+        """
+        return count_edges(self.weights, self.log_odds, threshold, self.groups)
 
     def regulators(
         self, gene: str, threshold: float = 0.0, *, min_probability: float = LIKELY
@@ -144,11 +189,13 @@ class Network:
             ['STAT1']
         """
         self._require(gene, self.weights.columns, "was not measured, so its regulators are unknown")
-        log_odds = None if self.log_odds is None else self.log_odds[[gene]]
-        return ranked_edges(self.weights[[gene]], log_odds, threshold, min_probability=min_probability)
+        if self.log_odds is None:
+            return strongest_first(self.weights[[gene]], threshold)
+        edges = self._ranked(threshold, min_probability)
+        return self._listed(edges[edges["leads"] & (edges["target"] == gene)])
 
     def targets(self, gene: str, threshold: float = 0.0, *, min_probability: float = LIKELY) -> pd.DataFrame:
-        """List the edges that start from a gene.
+        """List the edges that start from a gene, those of its group included.
 
         Args:
             gene: One of `sources`.
@@ -156,20 +203,24 @@ class Network:
             min_probability: As in `edges`.
 
         Returns:
-            Those rows of `edges`.
+            Those rows of `edges`, with this gene as their source.
 
         Example:
             >>> network.targets("JAK2")["target"].tolist()
             ['STAT1']
         """
         self._require_source(gene)
-        log_odds = None if self.log_odds is None else self.log_odds.loc[[gene]]
-        return ranked_edges(self.weights.loc[[gene]], log_odds, threshold, min_probability=min_probability)
+        if self.log_odds is None:
+            return strongest_first(self.weights.loc[[gene]], threshold)
+        edges = self._ranked(threshold, min_probability)
+        return self._listed(edges[edges["source"] == gene])
 
     def predict(
         self, gene: str | Iterable[str], change: float | Iterable[float] | Mapping[str, float] | None = None
     ) -> pd.Series:
         """Predict how every gene changes when one or several are perturbed, along all paths and loops.
+
+        The programmes that the perturbations set off are added, in proportion to `change`.
 
         Args:
             gene: One of `sources`, or a list of them to perturb together.
@@ -196,12 +247,13 @@ class Network:
         if isinstance(gene, Mapping) and change is None:
             change = gene
         changes = prediction.changes_by_source(genes, change, self.knockdown_shifts)
-        return prediction.propagate(self.weights, changes, self.direct).rename(JOINER.join(map(str, genes)))
+        return prediction.predicted(self, changes).rename(JOINER.join(map(str, genes)))
 
     def save(self, path: str | Path) -> None:
         """Write the network and its parameters as a versioned `.npz`.
 
-        Of more than four million pairs with probabilities, those below 0.001 are stored as 0, with weight 0.
+        Of more than four million pairs with probabilities, those below 0.001 are stored as 0, with weight 0
+        and no measured effect.
 
         Args:
             path: The file. An earlier one is replaced only when the new one is whole.
@@ -228,21 +280,20 @@ class Network:
         return cls(**storage.read(Path(path).expanduser()))
 
     def to_networkx(self, threshold: float = 0.0) -> "nx.DiGraph":
-        """Make a directed graph of every gene and source.
+        """Make a directed graph of `edges`. Genes without an edge are left out.
 
         Args:
             threshold: As in `edges`.
 
         Returns:
-            The graph, whose edges have the attributes `weight` and, where there is one, `probability`.
+            The graph, whose edges have the further columns of `edges` as their attributes.
 
         Example:
             >>> list(network.to_networkx().successors("JAK2"))
             ['STAT1']
         """
         check_size(self.weights, self.log_odds, threshold, conversion.MOST_GRAPH_EDGES)
-        nodes = [*self.genes, *self.sources]
-        return conversion.graph(nodes, self.edges(threshold), method=self.method, simulated=self.simulated)
+        return conversion.graph(self.edges(threshold), method=self.method, simulated=self.simulated)
 
     def to_graphml(self, path: str | Path, threshold: float = 0.0) -> None:
         """Write the graph of `to_networkx` for Cytoscape.
@@ -259,11 +310,13 @@ class Network:
     def to_varp(self, adata: "AnnData", key: str = "dotears", threshold: float = 0.0) -> None:
         """Store the edges in `adata.varp`, sparse, row → column, in the order of `adata.var`.
 
-        A source that `adata` does not measure has no row there, and is left out with a warning.
+        A source that `adata` does not measure has no row there, and is left out with a warning. A group's
+        edge stands in the row of each member.
 
         Args:
             adata: An AnnData with the network's genes.
-            key: The key of the weights. Probabilities go under this key with `_probabilities` added.
+            key: The key of the weights. Probabilities and measured effects go under this key with
+                `_probabilities` and `_effects` added.
             threshold: As in `edges`.
 
         Example:
@@ -273,8 +326,13 @@ class Network:
             >>> list(adata.varp)
             ['dotears', 'dotears_probabilities']
         """
-        for name, matrix in conversion.over_variables(adata.var, self.genes, self.edges(threshold)).items():
-            adata.varp[key if name == "weight" else f"{key}_probabilities"] = matrix
+        edges = (
+            self.edges(threshold) if self.log_odds is None else self._listed(self._ranked(threshold, LIKELY))
+        )
+        endings = {"weight": "", "probability": "_probabilities", "effect": "_effects"}
+        edges = edges.drop(columns="acts_with", errors="ignore")
+        for name, matrix in conversion.over_variables(adata.var, self.genes, edges).items():
+            adata.varp[key + endings[name]] = matrix
 
     def plot(self, threshold: float = SHOWN_ABOVE, ax: "Axes | None" = None) -> "Axes":
         """Draw the first of `edges`, as many as stay readable. The title says how many there are.
@@ -294,8 +352,23 @@ class Network:
         threshold = threshold if self.weighted else 0
         may_merge = may_be_undirected(self)  # to count such pairs takes all the edges
         edges = merge_undirected(self.edges(threshold, top=None if may_merge else MOST_EDGES), self)
-        n_edges = len(edges) if may_merge else count_edges(self.weights, self.log_odds, threshold)
+        n_edges = len(edges) if may_merge else self.count_edges(threshold)
         return draw_edges(edges, lambda n_drawn: self._title(threshold, n_drawn, n_edges), self.weighted, ax)
+
+    def _ranked(self, threshold: float, min_probability: float) -> pd.DataFrame:
+        assert self.log_odds is not None
+        check_threshold(threshold)
+        check_cuts(True, None, min_probability, None)
+        edges = ranked_for_the_bench(
+            self.weights, self.log_odds, self.knockdown_shifts, self.groups, min_probability
+        )
+        return edges[edges["weight"].abs() > threshold]
+
+    def _listed(self, edges: pd.DataFrame) -> pd.DataFrame:
+        if self.effects is not None:
+            edges = edges.assign(effect=self.effects.to_numpy()[edges["row"], edges["column"]])
+        columns = ["source", "target", "weight", "probability", "effect", "acts_with"]
+        return edges.filter(columns).reset_index(drop=True)
 
     def _require_source(self, gene: str) -> None:
         self._require(gene, self.weights.index, "was not perturbed, so its targets are unknown")
@@ -311,7 +384,7 @@ class Network:
     def _title(self, threshold: float, n_drawn: int, n_edges: int) -> str:
         count = counted(n_edges, "edge") if n_edges else "no edges"
         if n_drawn < n_edges:
-            best = "strongest" if self.log_odds is None else "best supported"
+            best = "strongest" if self.log_odds is None else "highest ranked"
             count = f"the {n_drawn} {best} of {count}" if self.weighted else f"{n_drawn} of {count}"
         above = f" with |weight| > {threshold:g}" if self.weighted else ""
         return f"{self.method}: {count}{above}" + (" (simulated data)" if self.simulated else "")
@@ -320,9 +393,9 @@ class Network:
         size = f"{len(self.genes)} genes"
         if self.sources != self.genes:
             size = f"{len(self.sources)} perturbations and {size}"
-        edges = f"{count_edges(self.weights, self.log_odds)} edges"
+        edges = f"{self.count_edges()} edges"
         if self.log_odds is None:
-            edges += f", {count_edges(self.weights, None, SHOWN_ABOVE)} of them above {SHOWN_ABOVE}"
+            edges += f", {self.count_edges(SHOWN_ABOVE)} of them above {SHOWN_ABOVE}"
         else:
             edges += " that are more likely than not"
         return f"{self.method} network of {size}: {edges}" + (" (simulated data)" if self.simulated else "")
@@ -332,5 +405,5 @@ class Network:
 
     def _repr_html_(self) -> str:
         first = self.edges(top=5).to_html(index=False, float_format="{:.3f}".format)
-        best = "strongest" if self.log_odds is None else "best supported"
+        best = "strongest" if self.log_odds is None else "highest ranked"
         return f"<p>{html.escape(self._summary())}. The {best}:</p>{first}"

@@ -1,12 +1,16 @@
 """How a change of some sources spreads through a network."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
+
+if TYPE_CHECKING:
+    from dotears.core.network.network import Network
 
 _MOST_SOLVED_DIRECTLY = 1000  # sources; with more, a copy of their matrix costs more than iterating
 _TOLERANCE = 1e-5  # of the iteration, a little above the rounding of single precision
@@ -30,36 +34,48 @@ def changes_by_source(sources: Sequence[str], change: object, shifts: pd.Series)
     return pd.Series(sizes, index=sources)
 
 
-def propagate(weights: pd.DataFrame, changes: pd.Series, direct: bool) -> pd.Series:
-    """Return the change of every gene (column) when some sources (rows) are held at `changes`.
+def predicted(network: "Network", changes: pd.Series) -> pd.Series:
+    """Return the change of every gene when some sources are held at `changes`.
 
-    A held source ignores whatever would feed back into it. With `direct` weights, every other source that
-    is measured passes on the weighted sum of its parents' changes. Otherwise the weights are total effects
-    already, and are only added up.
+    A held source, and with it its group, ignores whatever would feed back into it. With direct weights,
+    every other source that is measured passes on its share of its parents' weighted changes. Otherwise the
+    weights are total effects already, and are only added up. A programme's loadings are total effects too.
     """
+    weights, sizes = network.weights, changes.to_numpy(float)
     array, own = weights.to_numpy(), weights.columns.get_indexer(weights.index)
     held = weights.index.get_indexer(changes.index)
-    total = changes.to_numpy(float) @ array[held]
-    free = np.setdiff1d(np.flatnonzero(own >= 0), held)
-    if direct and len(free):
-        total = total + _passed_on(array, free, own[free], total[own[free]])
+    total = sizes @ array[held]
+    fellows = [name for group in network.groups.values() if changes.index.isin(group).any() for name in group]
+    free = np.flatnonzero((own >= 0) & ~weights.index.isin([*changes.index, *fellows]))
+    if network.direct and len(free):
+        shares = 1.0 if network.shares is None else network.shares[weights.index[free]].to_numpy()
+        total = total + _passed_on(array, free, own[free], shares * np.ones(len(free)), total[own[free]])
+    if network.programme_scores is not None and network.programme_loadings is not None:
+        shifts = network.knockdown_shifts.to_numpy()[held]
+        doses = np.divide(sizes, shifts, out=np.ones(len(held)), where=np.abs(shifts) > 0)
+        by_programmes = doses @ network.programme_scores.loc[changes.index] @ network.programme_loadings
+        total = total + by_programmes[weights.columns].to_numpy()
     measured = own[held] >= 0
-    total[own[held][measured]] = changes.to_numpy(float)[measured]
+    total[own[held][measured]] = sizes[measured]
     return pd.Series(total + 0.0, index=weights.columns)  # + 0.0 clears -0.0
 
 
-def _passed_on(array: np.ndarray, rows: np.ndarray, columns: np.ndarray, pushed: np.ndarray) -> np.ndarray:
-    """Return `x @ array[rows]` for the steady state `x = pushed + x @ array[rows, columns]`."""
+def _passed_on(
+    array: np.ndarray, rows: np.ndarray, columns: np.ndarray, shares: np.ndarray, pushed: np.ndarray
+) -> np.ndarray:
+    """Return `x @ W` at the steady state `x = pushed + x @ W[:, columns]`; `W = shares × array[rows]`."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     def spread(state: np.ndarray) -> np.ndarray:
         sources = np.zeros(len(array), dtype=np.result_type(array, np.float32))
-        sources[rows] = state
+        sources[rows] = state * shares
         return sources @ array
 
     if len(rows) <= _MOST_SOLVED_DIRECTLY:
         try:
-            return spread(np.linalg.solve(np.eye(len(rows)) - array[np.ix_(rows, columns)].T, pushed))
+            return spread(
+                np.linalg.solve(np.eye(len(rows)) - array[np.ix_(rows, columns)].T * shares, pushed)
+            )
         except np.linalg.LinAlgError:
             pass
     else:

@@ -57,6 +57,7 @@ def fit_posterior(
         log_odds=as_given(log_odds, -np.inf),
         sources=names.tolist(),
         targets=table.genes[genes].tolist(),
+        further={"effects": effects.values.loc[names]},
     )
 
 
