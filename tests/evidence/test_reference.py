@@ -34,6 +34,9 @@ def read(tmp_path):
         ("complex_name\tsubunits_gene_name\nHLA-A\tSTAT1;MYC;JAK2\nHLA-A\tJAK2;SEPT2\n", False),
         ("subunits\nSTAT1;MYC;JAK2\nMYC;JAK2;SEPT2\n", False),
         ("complex,gene\na,STAT1\na,JAK2\nb,JAK2\nb,MYC\nb,SEPT2\nc,HLA-A\n", False),
+        ("no member selected\tJUN FOS\nfirst complex\tSTAT1 JAK2 IRF9\nsecond\tJak2 Sept2\n", False),
+        ("first complex\tMYC\tSTAT1\tIRF9\tJAK2\nsecond complex\tJAK2\tSEPT2\n", False),
+        ("1;STAT1, JAK2\n2;JAK2, SEPT2\n", False),
     ],
 )
 def test_reads_the_same_links_from_every_form(read, text, directed):
@@ -61,9 +64,15 @@ def test_a_list_that_links_none_of_the_genes_is_unavailable(read, text):
     [
         (",STAT1,JAK2,SEPT2\nSTAT1,0,1,0\nJAK2,0,0,1\nSEPT2,0,0,0\n", "more than two columns"),
         ("a,b\nSTAT1,JAK2\nSTAT1,1-Mar\n", "known.csv.*1-Mar.*date"),
+        ("MYC\tSTAT1 JAK2\nJUN\tJAK2 SEPT2\n", "a complex and its members, or a regulator"),
         ("", "empty"),
     ],
 )
 def test_what_cannot_be_read_one_way_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_complexes_without_a_header(shared):
+    links = reference_links(shared("cases/complexes.tsv"), ["STAT1", "STAT2", "JAK2", "IFNGR2", "CMTM6"])
+    assert links.pairs[["source", "target"]].to_numpy().tolist() == [["IFNGR2", "JAK2"], ["STAT1", "STAT2"]]

@@ -8,9 +8,11 @@ from urllib.parse import parse_qs
 import pytest
 
 from dotears._support.errors import InputError
+from dotears.evidence.edge_lists import reference_links
 from dotears.evidence.links import Links
-from dotears.evidence.string import service as string_service
-from dotears.evidence.string.lookup import StringOptions, string_links
+from dotears.evidence.species import species_of
+from dotears.evidence.string import api
+from dotears.evidence.string.lookup import StringOptions, regulatory_links, string_links
 from dotears.simulation.generators.example import write_example_links
 from dotears.simulation.generators.linear import gene_names
 
@@ -28,6 +30,10 @@ BULK = {
     "9606.P5\tHIST1H4C\tKEGG_NAME_SYNONYM\n9606.P5\tSTAT1\tEnsembl_HGNC_prev_symbol\n"
     "9606.P1\tMALAT1\tKEGG_NAME\n9606.P1\tTWICE\tKEGG_NAME\n9606.P5\tTWICE\tKEGG_NAME\n",
 }
+REGULATORY = (
+    "protein1 protein2 combined_score\n9606.P2 9606.P1 900\n9606.P1 9606.P3 700\n9606.P3 9606.P1 150\n"
+)
+DIRECTED = [["JAK2", "STAT1", 0.9], ["STAT1", "HIST1H4C", 0.7]]
 
 
 class String(BaseHTTPRequestHandler):
@@ -115,7 +121,7 @@ def test_maps_old_symbols_names_the_unmapped_and_asks_once(server, source, caplo
 
 
 def test_more_genes_than_a_call_takes_lose_no_link(server, monkeypatch):
-    monkeypatch.setattr(string_service, "_GROUP", 1)
+    monkeypatch.setattr(api, "_GROUP", 1)
     assert_right(server.ask("api"))
 
 
@@ -202,7 +208,7 @@ def test_an_ambiguous_alias_borrows_no_links(links_file):
 
 def test_an_export_from_the_site_needs_no_other_file(tmp_path):
     (tmp_path / "export.tsv").write_text(
-        "#node1\tnode2\tcoexpression\tcombined_score\nStat1\tJak2\t0\t0.95\n"
+        "#node1\tnode2\tcoexpression\tcombined_score\nSTAT1\tJAK2\t0\t0.95\n"
     )
     links = local(tmp_path / "export.tsv")
     assert links.pairs.to_numpy().tolist() == PAIRS[1:]
@@ -227,12 +233,95 @@ def test_a_bad_local_file_is_refused_by_cause(links_file, content, cause):
         local(links_file)
 
 
-def test_a_plain_file_cut_at_a_line_is_noticed(links_file, caplog):
-    local(links_file)
-    assert "cut short" not in caplog.text
-    links_file.write_text("".join(BULK["physical.links"].splitlines(keepends=True)[:4]))
-    local(links_file)
-    assert "cut short" in caplog.text
+@pytest.mark.parametrize(("lines", "less"), [(4, 0), (6, 0), (7, 2)])
+def test_a_plain_file_that_is_cut_short_is_refused(links_file, lines, less):
+    text = "".join(BULK["physical.links"].splitlines(keepends=True)[:lines])
+    links_file.write_text(text[: len(text) - less])
+    with pytest.raises(InputError, match="cut short"):
+        local(links_file)
+
+
+def test_a_directed_file_that_ends_before_its_last_proteins_is_refused(links_file):
+    lines = [f"9606.P{a:03} 9606.P{(a * 7 + b) % 500:03} 900\n" for a in range(500) for b in range(3)]
+    path = links_file.with_name("9606.protein.regulatory.links.v12.5.txt")
+    path.write_text("".join([REGULATORY[:33], *lines]))
+    assert regulatory_links(GENES, StringOptions(path), path.parent).unavailable is None
+    path.write_text("".join([REGULATORY[:33], *lines[:700]]))
+    with pytest.raises(InputError, match="cut short"):
+        regulatory_links(GENES, StringOptions(path), path.parent)
+
+
+def serve(stand_in, taxon):
+    files = {f"{kind}.v12.0": text for kind, text in BULK.items()}
+    for stem, text in (files | {"regulatory.links.v12.5": REGULATORY, "info.v12.5": BULK["info"]}).items():
+        content = gzip.compress(text.replace("9606", str(taxon)).encode(), mtime=0)
+        stand_in.files[f"/protein.{stem}/{taxon}.protein.{stem}.txt.gz"] = content
+    return StringOptions(api_url=stand_in.url, bulk_url=stand_in.url)
+
+
+def test_by_default_each_file_is_fetched_once_and_no_request_holds_a_name(stand_in, tmp_path, monkeypatch):
+    options = serve(stand_in, 9606)
+    assert_right(string_links(GENES, options, tmp_path))
+    directed = regulatory_links(GENES, options, tmp_path)
+    assert directed.directed and directed.pairs.to_numpy().tolist() == DIRECTED
+    assert len(stand_in.requests) == len(stand_in.files)
+    assert not [name for name in [*GENES, *NAMES] if name in "".join(stand_in.requests).upper()]
+    monkeypatch.setenv("DOTEARS_OFFLINE", "1")
+    assert len(string_links(["JAK2", "OTHER"], options, tmp_path).pairs) == 1
+
+
+@pytest.mark.parametrize("source", ["api", "bulk"])
+def test_offline_nothing_is_asked(stand_in, tmp_path, monkeypatch, source):
+    monkeypatch.setenv("DOTEARS_OFFLINE", "1")
+    options = StringOptions(source, api_url=stand_in.url, bulk_url=stand_in.url)
+    assert "--offline" in string_links(GENES, options, tmp_path).unavailable
+    assert not stand_in.requests
+
+
+def test_mouse_symbols_get_the_files_of_the_mouse(stand_in, tmp_path):
+    links = string_links(["Stat1", "Jak2"], serve(stand_in, 10090), tmp_path)
+    assert (links.taxon, links.pairs.to_numpy().tolist()) == (10090, [["Jak2", "Stat1", 0.95]])
+
+
+def test_mouse_symbols_match_no_human_file(links_file):
+    export = links_file.with_name("export.tsv")
+    export.write_text("#node1\tnode2\tcombined_score\nSTAT1\tJAK2\t0.95\n")
+    for path in (links_file, export):
+        links = local(path, ["Stat1", "Jak2"])
+        assert links.pairs.empty and "files for 10090" in links.unavailable
+        assert len(string_links(["Stat1", "Jak2"], StringOptions(path, 9606), path.parent).pairs) == 1
+
+
+@pytest.mark.parametrize(
+    ("names", "species"),
+    [
+        ("STAT1 JAK2 eGFP", "human"),
+        ("Stat1 H2afz EGFP", "mouse"),
+        ("ENSMUSG00000026104.3 ENSMUSG00000024789", "mouse"),
+        ("Stat1 Jak2 RGD1304567", "rat"),
+        ("GCN4 HAP2 RPL3 YOR028C", "yeast"),
+        ("aip-1 T26C5.3 ZK6.11", "worm"),
+        ("Act5C wg CG1234", "fly"),
+        ("stat1a jak2b si:ch211-1a19.3", "zebrafish"),
+        ("lacZ recA", None),
+    ],
+)
+def test_the_names_show_the_species(names, species):
+    assert getattr(species_of(names.split()), "name", None) == species
+
+
+def test_the_regulatory_file_is_directed_wherever_it_is_given(links_file):
+    path = links_file.with_name("9606.protein.regulatory.links.v12.5.txt")
+    path.write_text(REGULATORY)
+    for source in (path, links_file):
+        assert (
+            regulatory_links(GENES, StringOptions(source), path.parent).pairs.to_numpy().tolist() == DIRECTED
+        )
+        assert_right(local(source))
+    as_reference = reference_links(path, GENES)
+    assert as_reference.directed and as_reference.pairs.to_numpy().tolist() == DIRECTED
+    links_file.unlink()
+    assert "No file" in local(path).unavailable
 
 
 def test_missing_files_are_named(links_file):

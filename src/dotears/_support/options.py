@@ -21,6 +21,7 @@ Number = Annotated[float, Ge(0)]
 PositiveNumber = Annotated[float, Gt(0)]
 Level = Annotated[float, Gt(0), Lt(1)]
 Name = Annotated[str, Predicate(lambda text: bool(text.strip()))]
+Address = Annotated[str, Predicate(lambda text: text.startswith(("http://", "https://")))]
 Names = Annotated[Sequence[str], MinLen(1)]
 
 _NOUNS: dict[Any, str] = {

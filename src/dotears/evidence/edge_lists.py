@@ -12,6 +12,7 @@ import pandas as pd
 from dotears._support.errors import InputError
 from dotears._support.wording import counted, format_names
 from dotears.evidence.links import Links, pair_table
+from dotears.evidence.string.files import links_from_files
 from dotears.io.symbols import Symbols
 from dotears.io.tables import heading_key, read_rows, read_table
 
@@ -24,6 +25,8 @@ _SUBUNITS = re.compile(rf"(subunit|member)s?{_OF_A_GENE}")
 _COMPLEX = re.compile(r"(complex|group|set)(name|id)?")
 _VERDICT = re.compile(r"weight|score|label|edge|link(ed)?|[013]")  # or the third column, without a header
 _NO_LINK = re.compile(r"[-+]?0+([.,]0*)?(e[-+]?\d+)?|false|no", re.IGNORECASE)
+_STRING_FILE = re.compile(r"\d+\.protein\..*links")
+_SYMBOL = re.compile(r"[A-Z][A-Z\d.-]{1,11}|[A-Z][a-z\d.-]{1,6}|C\d+orf\d+|[a-z]{3,4}-[\d.]+")
 _SEVERAL = re.compile(r"[;,|\s]+")
 
 
@@ -34,9 +37,14 @@ def reference_links(path: str | Path, genes: Sequence[str]) -> Links:
     the score 1. A gene that the table lacks counts as unlinked, and the log names it.
     """
     path, symbols = Path(path).expanduser(), Symbols(genes)
+    if _STRING_FILE.match(path.name):
+        return links_from_files(genes, path)
+    name = path.name.removesuffix(".gz").rsplit(".", 1)[0] or path.name
     spelled = cache(lambda cell: _genes_in(cell, symbols, symbols.spelled))
-    table = read_table(path, lambda cells: any(spelled(cell) and heading_key(cell) != "tf" for cell in cells))
-    table = _with_lowest_header(_with_members_joined(table, path))
+    table = _complexes_without_header(path, symbols)
+    if table is None:
+        table = read_table(path, lambda row: any(spelled(cell) and heading_key(cell) != "tf" for cell in row))
+        table = _with_lowest_header(_with_members_joined(table, path))
     hits = table.map(lambda cell: bool(spelled(cell))).sum().sort_values(ascending=False, kind="stable")
     columns, directed = _gene_columns(hits[hits > 0], path)
     for column in _headed(_VERDICT, table.columns.difference(columns)):
@@ -47,7 +55,6 @@ def reference_links(path: str | Path, genes: Sequence[str]) -> Links:
         raise InputError(f"{path}: {error}") from None
     pairs = pair_table(((a, b, 1.0) for a, b in _pairs(found, table)), directed)
 
-    name = path.name.removesuffix(".gz").rsplit(".", 1)[0] or path.name
     if pairs.empty:
         cause = (
             f"{path.name} links no two of the selected genes. It must name genes as the screen does "
@@ -70,9 +77,39 @@ def _genes_in(cell: str, symbols: Symbols, look_up: Callable[[str], list[int]]) 
     """Return the gene that a cell names, or those that it lists. Prose is not searched for names."""
     positions = look_up(cell)
     if not positions:
-        names = _SEVERAL.split(cell) if cell.isupper() else re.split(r"[;,|]", cell)
+        words = _SEVERAL.split(cell)
+        is_list = cell.isupper() or 2 * sum(any(map(str.isdigit, word)) for word in words) > len(words)
+        names = words if is_list else re.split(r"[;,|]", cell)
         positions = [place for name in names for place in look_up(name.strip())]
     return tuple(symbols.names[place] for place in positions)
+
+
+def _complexes_without_header(path: Path, symbols: Symbols) -> pd.DataFrame | None:
+    """Return the column `members`, if each line has a name and then its members, in one cell or several."""
+    rows = [[cell for cell in cells if cell] for _, cells in read_rows(path)]
+    rows = [cells for cells in rows if len(cells) > 1]
+    top = [cell for cells in rows[:3] for cell in cells]
+    if not rows or any(_headed(pattern, top) for pattern in (_SOURCE, _TARGET, _SUBUNITS, _COMPLEX)):
+        return None
+    is_gmt = ".gmt" in path.suffixes  # whose second cell is a description
+    members = [_SEVERAL.split(" ".join(cells[1 + is_gmt :])) for cells in rows]
+    words = [word for names in members for word in names]
+    widths = {len(cells) for cells in rows}
+    are_lists = (len(widths) > 1 or widths == {2}) and 2 * sum(len(names) > 1 for names in members) > len(
+        rows
+    )
+    if not is_gmt and not (are_lists and sum(map(_is_like_symbol, words)) > 0.8 * len(words)):
+        return None
+    if not is_gmt and all(_is_like_symbol(cells[0]) or symbols.spelled(cells[0]) for cells in rows):
+        raise InputError(
+            f"Each line of {path} may be a complex and its members, or a regulator and its targets. Give it "
+            "two columns, and head them `complex` and `members`, or `regulator` and `targets`."
+        )
+    return pd.DataFrame({"members": [";".join(names) for names in members]}, dtype=object)
+
+
+def _is_like_symbol(word: str) -> bool:
+    return bool(_SYMBOL.fullmatch(word))
 
 
 def _with_members_joined(table: pd.DataFrame, path: Path) -> pd.DataFrame:

@@ -37,6 +37,7 @@ class Links:
     unavailable: str | None = None  # why there is no answer at all
     simulated: bool = False
     directed: bool = False  # True: `source` acts on `target`
+    taxon: int | None = None  # the species that was looked up in STRING
 
     def to_json(self) -> dict[str, Any]:
         """Return the links as JSON values, with the version of their format."""
@@ -57,4 +58,5 @@ class Links:
             stored["unavailable"],
             stored["simulated"],
             stored["directed"],
+            stored.get("taxon"),
         )

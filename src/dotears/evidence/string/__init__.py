@@ -1,1 +1,1 @@
-"""STRING's physical links."""
+"""STRING's physical and regulatory links."""

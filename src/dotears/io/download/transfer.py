@@ -10,6 +10,7 @@ import math
 import os
 import re
 import shutil
+import time
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,6 +30,9 @@ OFFLINE = "DOTEARS_OFFLINE"
 CONNECT_SECONDS = 3.05  # just over the 3 s after which TCP sends its first packet again
 _RETRY = Retry(total=2, backoff_factor=0.5)
 _MEGABYTE = 10**6
+_SILENCE_REMEMBERED_SECONDS = 120
+
+_silent_until: dict[str, float] = {}  # by host, so that a study waits once for all of its files
 
 
 class Unreachable(InputError):
@@ -79,8 +83,11 @@ def download(
     if bytes_in(path):
         return path
     require_online()
+    if time.monotonic() < _silent_until.get(urlsplit(url).netloc, 0):
+        raise Unreachable("the server did not answer in time")
     with holding(path.with_name(f".{path.name}.lock"), f"downloading {path.name}"):
         if not bytes_in(path):
+            log.info("Downloading %s from %s.", path.name, urlsplit(url).hostname)
             partial = partial_of(path)
             _complete(url, partial, size, retry, timeout)
             if fault := _damage(partial, md5):
@@ -156,7 +163,7 @@ def _damage(partial: Path, md5: str | None) -> str | None:
 def _complete(url: str, partial: Path, size: int | None, retry: Retry, timeout: float) -> None:
     if size is not None and bytes_in(partial) > size:
         partial.unlink()
-    left, furthest, is_first = retry, bytes_in(partial), True
+    left, furthest, is_first, started = retry, bytes_in(partial), True, time.monotonic()
     while size is None or bytes_in(partial) < size:
         try:
             return _continue(url, partial, timeout, size)
@@ -164,6 +171,8 @@ def _complete(url: str, partial: Path, size: int | None, retry: Retry, timeout: 
             if bytes_in(partial) > furthest:
                 left, furthest = retry, bytes_in(partial)
             elif not left.total or (is_first and isinstance(error, requests.ConnectionError)):
+                if is_first and time.monotonic() - started >= CONNECT_SECONDS:
+                    _silent_until[urlsplit(url).netloc] = time.monotonic() + _SILENCE_REMEMBERED_SECONDS
                 raise Unreachable(cause_of(error)) from None
             else:
                 left = left.increment()

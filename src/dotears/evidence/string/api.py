@@ -1,29 +1,19 @@
-"""STRING over the network: its API, and its bulk files."""
+"""STRING's API, which is sent the genes' names, and so is used only on request."""
 
 import itertools
 import logging
 import re
 import time
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import requests
 from requests.adapters import HTTPAdapter
 from urllib3 import Retry
 
-from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.evidence.links import Links
-from dotears.evidence.string.files import links_from_files
-from dotears.evidence.string.proteins import Match, gene_links, genes_by_protein
-from dotears.io.download.transfer import (
-    CONNECT_SECONDS,
-    Unreachable,
-    bytes_in,
-    cause_of,
-    download,
-    require_online,
-)
+from dotears.evidence.string.files import Match, gene_links, genes_by_protein
+from dotears.io.download.transfer import CONNECT_SECONDS, Unreachable, cause_of, require_online
 
 log = logging.getLogger(__name__)
 
@@ -45,24 +35,6 @@ def ask_api(genes: Sequence[str], url: str, species: int, retry: Retry, timeout:
         for a, b, score in api.ask("network", proteins, physical, ("stringId_A", "stringId_B", "score"))
     ]
     return gene_links(genes, gene_of, rows)
-
-
-def download_bulk(
-    genes: Sequence[str], url: str, species: int, version: str, retry: Retry, timeout: float, folder: Path
-) -> Links:
-    """Return the physical links among `genes` from STRING's bulk files, which are kept in `folder`."""
-    kinds = ("protein.physical.links", "protein.info", "protein.aliases")
-    paths = [folder / f"{species}.{kind}.v{version}.txt.gz" for kind in kinds]
-    for kind, path in zip(kinds, paths, strict=True):
-        if not bytes_in(path):
-            log.info("Downloading STRING's %s.", path.name)
-            download(f"{url}/{kind}.v{version}/{path.name}", folder, retry=retry, timeout=timeout)
-    try:
-        return links_from_files(genes, paths[0])
-    except InputError:
-        for path in paths:
-            path.unlink(missing_ok=True)
-        raise Unreachable("the files that it sent were damaged, and were deleted") from None
 
 
 class _Api:
