@@ -107,12 +107,12 @@ de:
   within_batches: true
 
 string:
-  # Where STRING's links come from: api, bulk, none, or a links file. api sends it the genes' names. auto is
-  # api, or made-up links for the example.
+  # Where STRING's links come from: bulk (its files, downloaded once), none, a links file, or api, which is
+  # sent the genes' names. auto is bulk, or made-up links for the example.
   source: auto
-  # The NCBI taxon; 9606 is human.
-  species: 9606
-  # STRING's version, for api and bulk.
+  # The NCBI taxon; 9606 is human. By default the genes' names decide.
+  species: null
+  # The version of the physical links, for api and bulk.
   version: '12.0'
   # The address of STRING's API. The default follows `version`.
   api_url: https://version-12-0.string-db.org/api

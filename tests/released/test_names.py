@@ -63,6 +63,7 @@ def test_parameters_keep_their_defaults():
     # Left out, `method` is still dotears on cells; the study below checks that.
     # Left out, `fit.l1` is each method's own, which is still 0.1 for dotears.
     by_default = released | {"method": None, "fit": released["fit"] | {"l1": None}}
+    by_default["string"] = released["string"] | {"species": None}  # the genes' names decide
     assert flat(by_default).items() <= flat(complete({})).items()
 
 

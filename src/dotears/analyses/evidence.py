@@ -15,6 +15,7 @@ from dotears.analyses.blocks import Column
 from dotears.analyses.record import FALSE_DISCOVERY_RATE, Analysis, Cite, Omission
 from dotears.core.square import SquareScreen
 from dotears.evidence.links import Links
+from dotears.evidence.string.files import REGULATORY
 from dotears.evidence.string.lookup import StringOptions
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,10 @@ _PYDESEQ2 = (
 _STRING = (
     "Szklarczyk et al. (2023). The STRING database in 2023: protein-protein association networks and "
     "functional enrichment analyses for any sequenced genome of interest. Nucleic Acids Research 51, D638."
+)
+_STRING_REGULATORY = (
+    "Szklarczyk et al. (2025). The STRING database in 2025: protein networks with directionality of "
+    "regulation. Nucleic Acids Research 53, D730."
 )
 
 
@@ -67,10 +72,17 @@ class OutsideEvidence(Analysis):
                 address = f"{source}_url"
                 official = options[address] == getattr(StringOptions(), address)
                 name = "STRING" + (f" {options['version']}" if official else "") + cite(_STRING)
-                yield f"Physical links came from {name}, for taxon {options['species']}."
+                yield f"Physical links came from {name}, for taxon {string.taxon}."
             elif source:
                 yield f"Links came from {PurePath(source).name}, in the format of STRING{cite(_STRING)}."
-        if names := [links.name for links in findings.references if not links.unavailable]:
+        names = [links.name for links in findings.references if not links.unavailable]
+        if REGULATORY in names:
+            names.remove(REGULATORY)
+            yield (
+                f"Directions were compared with STRING's regulatory network{cite(_STRING_REGULATORY)}, at a "
+                "score of 0.4 or more."
+            )
+        if names:
             yield f"Edges were also scored against {listed(quoted(names))}."
 
     def omissions(self) -> Iterator[Omission]:

@@ -70,7 +70,7 @@ class ScreenContext(KedroContext):
 
     def _choose_string_source(self, string: dict[str, Any]) -> None:
         if string["source"] == "auto":
-            string["source"] = EXAMPLE_LINKS if self.screen_name == EXAMPLE else "api"
+            string["source"] = EXAMPLE_LINKS if self.screen_name == EXAMPLE else "bulk"
         elif string["source"] not in _STRING_SERVICES:
             string["source"] = self._input(string["source"])
 

@@ -33,7 +33,7 @@ GROUPS: dict[str, type[Options]] = {
     "simulation": SimulationOptions,
 }
 # Where a study's default is not the library's: that default, and a sentence on it.
-_IN_A_STUDY = {"string.source": ("auto", "auto is api, or made-up links for the example.")}
+_IN_A_STUDY = {"string.source": ("auto", "auto is bulk, or made-up links for the example.")}
 _HEADER = """\
 # Written by `make generated` from the classes of options. Leave this file as it is.
 # Change a parameter for one run: kedro run --params file=screen.h5ad,fit.l1=0.2
