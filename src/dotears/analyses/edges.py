@@ -17,7 +17,6 @@ from dotears.analyses.style import new_figure
 from dotears.core.effects.effects import Effects
 from dotears.core.effects.statistics import p_values
 from dotears.core.network import conversion, storage
-from dotears.core.network.edges import count_edges
 from dotears.core.network.network import Network
 from dotears.evidence.links import Links
 
@@ -57,9 +56,7 @@ class EdgeTable(Analysis):
 
     def files(self) -> dict[str, Content]:
         network, shown = self.findings.network, self.result[self.result["weight"].abs() > self._threshold]
-        graph = conversion.graph(
-            network.genes, shown, method=network.method, simulated=self.findings.simulated
-        )
+        graph = conversion.graph(shown, method=network.method, simulated=self.findings.simulated)
         return {"network.npz": storage.encode(vars(network)), "network.graphml": conversion.graphml(graph)}
 
     def figures(self) -> dict[str, Figure]:
@@ -79,8 +76,8 @@ class EdgeTable(Analysis):
     def tracked(self) -> dict[str, Any]:
         network = self.findings.network
         return {
-            "edges": count_edges(network.weights, network.log_odds),
-            "edges_above_threshold": count_edges(network.weights, network.log_odds, self.findings.threshold),
+            "edges": network.count_edges(),
+            "edges_above_threshold": network.count_edges(self.findings.threshold),
         }
 
     def methods(self, cite: Cite) -> Iterator[str]:

@@ -14,7 +14,7 @@ from dotears.analyses.findings import Findings
 from dotears.analyses.record import Analysis, Cite, Content, Omission
 from dotears.core.effects.effects import Effects
 from dotears.core.network import storage
-from dotears.core.network.edges import LIKELY, count_edges
+from dotears.core.network.edges import LIKELY
 from dotears.core.network.network import Network
 from dotears.evidence.links import Links
 from dotears.methods.registry import DEFAULT_METHOD, METHODS, PAPER_METHOD
@@ -135,7 +135,7 @@ class ComparedEdges(Analysis):
             "sparse": METHODS[network.method].sparse,
             "by_probability": by_probability,
             "threshold": LIKELY if by_probability else findings.threshold if thresholded else 0,
-            "total": count_edges(network.weights, network.log_odds),
+            "total": network.count_edges(),
             "genes": names.get_indexer(pd.Index(network.sources).union(network.genes)).tolist(),
             "listing": listing(findings.labelled(edges), edge_columns(edges, network, findings)),
         }
