@@ -174,7 +174,7 @@ def test_the_best_network_comes_first_and_the_switch_shows_the_others(visit, fin
             "<img> was neither measured nor perturbed under that name.",
             "ENH was neither measured nor perturbed under that name. Similar: ENHANCER",
             "dotears found no edge of ALONE.",
-            "R3 is not among the genes that dotears fitted: no knockdown.",
+            "R3 is not among the genes that dotears fitted: no perturbation.",
         ]
     )
     listed(section).to_have_text(names(touching(strong, "STAT1")))
@@ -213,7 +213,7 @@ def test_a_gene_shows_what_it_moves_what_moves_it_and_its_guides(visit, findings
 
 def test_the_keyboard_sorts_and_keeps_its_focus_on_the_last_page(visit, findings):
     section, edges = visit().locator("#shortlist"), findings.results["shortlist"]
-    section.get_by_role("button", name="Effect of knockdown").press("Enter")
+    section.get_by_role("button", name="Effect of ").press("Enter")
     by_size = names(edges.sort_values("effect", key=abs, ascending=False))
     listed(section).to_have_text(by_size[:10])
     section.get_by_role("button", name="Next").focus()
@@ -315,3 +315,82 @@ def test_each_condition_has_its_own_network_and_effects(visit, table_findings):
     page.locator("#network td.name button").first.click()
     for day in days.values():
         expect(page.locator("#pair tr", has_text=f"in day <{day}>")).to_contain_text(f"{day * value:.2f} (")
+
+
+def test_two_tabs_keep_each_others_ticks(visit, findings):
+    first = visit()
+    second = first.context.new_page()
+    second.goto(first.url)
+    one, other = (f"Tick {name}" for name in names(findings.results["shortlist"])[:2])
+    first.locator("#shortlist").get_by_label(one, exact=True).check()
+    second.locator("#shortlist").get_by_label(other, exact=True).check()
+    second.locator("#shortlist").get_by_role("button", name="Probability").click(click_count=3)
+    second.set_viewport_size({"width": 900, "height": 900})
+    second.locator("#network-search").fill("STAT1")
+    expect(second.locator("#count")).to_contain_text("touch the genes searched for")
+    for _ in ("as they are", "reloaded"):
+        for page in (first, second):
+            expect(page.locator("#shortlist .actions")).to_contain_text("the 2 ticked edges")
+            page.reload()
+
+
+def test_a_dialog_has_the_arrow_and_the_reading_of_the_row_that_was_clicked(visit, findings):
+    best = findings.networks["posterior"]
+    edge = next(findings.results["shortlist"].query("weight > 0").itertuples())
+    flipped = replace(best, weights=-best.weights, method="shift", log_odds=None)
+    networks = findings.networks | {"shift": flipped}
+    compared = ComparedEdges.compute(findings.network, networks, findings.effects, {}, {}, None, ())
+    page = visit(
+        replace(findings, networks=networks, results=findings.results | {"compared_edges": compared})
+    )
+    section, dialog = page.locator("#network"), page.locator("#pair")
+
+    def open_edge(method, name):
+        page.keyboard.press("Escape")
+        section.get_by_label("Method").select_option(method)
+        section.get_by_label("Genes").fill(edge.target)
+        section.get_by_role("button", name=name, exact=True).click()
+        expect(page.locator("#pair-name")).to_have_text(name)
+
+    open_edge("shift", f"{edge.source} ⊣ {edge.target}")
+    expect(dialog).to_contain_text(f"⊣ means that, by shift, {edge.source} lowers {edge.target}")
+    expect(dialog.locator(".caution")).to_contain_text("Reading: wrong sign.")
+    expect(dialog).to_contain_text("posterior (as →)")
+    open_edge("posterior", f"{edge.source} → {edge.target}")
+    expect(dialog).to_contain_text("should lower it")
+    expect(dialog.locator(".caution")).to_have_count(0)
+
+    page.keyboard.press("Escape")
+    section.get_by_label("Method").select_option("correlation")
+    section.get_by_label("Genes").fill("")
+    expect(section.locator("td.name").first).to_contain_text(" — ")
+    section.locator("td.name button").first.click()
+    expect(page.locator("#pair-name")).to_contain_text(" — ")
+    expect(dialog).to_contain_text("without a direction")
+
+
+@pytest.mark.parametrize("push", [-1, 1])
+def test_an_effect_has_its_edges_colour_and_long_names_stay_whole(visit, push):
+    source, raised, lowered = "chr11:5280670-5280820", "ENSG00000213931-HBE1", "LOWERED"
+    values = pd.DataFrame({source: [2.0], raised: [1.0], lowered: [-1.0]}, index=[source])
+    network = Network(values / 2, pd.Series({source: 2.0 * push}), method="inverse")
+    details = {"units": "samples", "cells": 12, "batches": 1, "counts": True}
+    effects = Effects(push * values, 0 * values + 0.1, perturbations=pd.DataFrame({"cells": 3}, [source]))
+    effects.details.update(details)
+    results = {"edges": network.edges(), "compared_edges": {}}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dotears.report.page.describe_methods", lambda analyses: ([], []))
+        page = visit(Findings(name="long", effects=effects, network=network, results=results))
+    colours = []
+    for gene in (raised, lowered):
+        line = page.locator("#picture .edge", has_text=gene).locator(".line")
+        tile = page.locator(".heat-map g", has_text=f"on {gene}").locator("rect").first
+        colours.append(line.evaluate("line => getComputedStyle(line).stroke"))
+        assert tile.evaluate("tile => getComputedStyle(tile).fill") == colours[-1]
+    assert colours[0] != colours[1]
+    for drawing in ("#picture svg", ".heat-map"):
+        frame, labels = page.locator(drawing).bounding_box(), page.locator(f"{drawing} text")
+        assert {source, raised} <= set(labels.all_text_contents())
+        assert all(box["x"] >= frame["x"] and box["y"] >= frame["y"] for box in labels.evaluate_all(BOXES))
+    said = page.locator("header, #effects, #genes").all_inner_texts()
+    assert "in 12 samples" in said[0] and not re.search("cell|knockdown", " ".join(said), re.IGNORECASE)

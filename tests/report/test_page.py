@@ -65,7 +65,7 @@ def test_it_opens_on_the_verdict_the_shortlist_and_the_effects(files, findings):
 def test_what_was_left_out(files):
     said = words(files["report.html"], "left-out")
     assert "golem-ev: It ran out of <b>memory</b>." in said and "gies: It reached its time limit" in said
-    assert "1 knockdown: too few cells (RARE)" in said and "2 cells" in said
+    assert "1 perturbation: too few cells (RARE)" in said and "2 cells" in said
     assert "1 gene, from the scores against STRING: unknown to it (=1+1)" in said
     assert "gies | reached its time limit" in words(files["report.html"], "scores")
 
@@ -101,7 +101,7 @@ def test_a_real_table_has_only_its_own_figures_and_is_not_called_simulated(table
             )
         )
     assert {"network", "effects"} <= figures(files) and not {"edge", "held_out"} & figures(files)
-    assert {"L" * 23 + "…", "a\\$b\ufffd\ufffd基因$"} <= set(labels(files, "network"))
+    assert {"L" * 31 + "…", "a\\$b\ufffd\ufffd基因$"} <= set(labels(files, "network"))
     assert not [name for name, content in files.items() if b"Simulated" in content and name != "report.html"]
     assert b'id="papers-study"' not in files["report.html"] and b'id="scores"' not in files["report.html"]
 

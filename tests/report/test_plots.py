@@ -2,9 +2,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from dotears.analyses.gene_views import edge_figure
+import dotears
+from dotears.analyses.gene_views import Expression, edge_figure
 from dotears.analyses.held_out_correlation import correlation_figure
 from dotears.analyses.style import figure_files, method_styles
+from dotears.cells.prepared import prepare_screen
+from dotears.io.options import ScreenOptions
 from dotears.methods.registry import METHODS
 
 
@@ -24,7 +27,7 @@ def test_thinning_many_pairs_leaves_no_hole():
 def test_each_panel_has_the_cells_of_its_title(findings):
     screen = findings.screen
     columns = [screen.genes.index("STAT10"), screen.genes.index("STAT1")]
-    panels = edge_figure(screen, "STAT10", "STAT1", "knockdown").axes
+    panels = edge_figure(Expression(screen, findings.effects), "STAT10", "STAT1", "knockdown").axes
     titles = ["Controls\n400 of 600 cells", "STAT10 knockdown\n90 cells", "STAT1 knockdown\n90 cells"]
     assert [ax.get_title() for ax in panels] == titles
     for ax, target in zip(panels, [-1, *columns], strict=True):
@@ -35,10 +38,22 @@ def test_each_panel_has_the_cells_of_its_title(findings):
 
 def test_a_gene_without_a_knockdown_has_an_empty_panel(findings):
     screen = findings.screen.take(findings.screen.target != findings.screen.genes.index("STAT1"))
-    last = edge_figure(screen, "STAT10", "STAT1", "knockdown").axes[2]
+    last = edge_figure(Expression(screen, findings.effects), "STAT10", "STAT1", "knockdown").axes[2]
     assert [text.get_text() for text in last.texts] == ["No such cells"] and not last.lines
 
 
 def test_names_that_look_like_formulas_are_drawn_as_they_are(findings):
-    figure = edge_figure(findings.screen, "</script><b>x", "$x^$", "activation")
+    figure = edge_figure(Expression(findings.screen, findings.effects), "</script><b>x", "$x^$", "activation")
     assert b"$x^$ activation" in figure_files(figure, "edge", simulated=False)["edge.svg"]
+
+
+def test_the_cells_of_a_real_screen_move_as_the_effects_say(papalexi):
+    screen, effects = prepare_screen(papalexi, ScreenOptions()).screen(), dotears.estimate_effects(papalexi)
+    stat1, cmtm6 = screen.genes.index("STAT1"), screen.genes.index("CMTM6")
+    # Scaled by totals, which fall with the interferon response, CMTM6 seems to rise.
+    assert screen.mean_shifts()[stat1, cmtm6] > 0 > effects.values.loc["STAT1", "CMTM6"]
+    for target, gene in enumerate(screen.genes):
+        cells, means = Expression(screen, effects).of(target, np.arange(len(screen.genes)))
+        np.testing.assert_allclose(means, 2 ** effects.values.loc[gene, list(screen.genes)], rtol=1e-5)
+        pooled = np.average(cells, axis=0, weights=screen.totals[screen.rows_of(target)])
+        np.testing.assert_allclose(pooled, means, atol=0.12)

@@ -11,6 +11,7 @@ from dotears.analyses.blocks import Block, Column, Heading, View, listing, sorta
 from dotears.analyses.record import FALSE_DISCOVERY_RATE, Analysis, Cite, Content, Omission
 from dotears.core.effects.effects import ERRORS_ESTIMATED
 from dotears.core.effects.statistics import RESPONSE_FDR
+from dotears.core.pictures import legible
 
 _GUIDE_COLUMNS = (
     Column(("guide",), "Guide", "text"),
@@ -41,9 +42,12 @@ class EffectTable(Analysis):
         return {"effects.h5ad": self.findings.effects.save, **files}
 
     def figures(self) -> dict[str, Figure]:
-        figure = Figure(figsize=(9, 6.5))
-        # Fixed margins, since measuring a hundred names for a layout would double the cost.
-        self.findings.effects.plot_heatmap(ax=figure.add_axes((0.16, 0.2, 0.77, 0.72)))
+        effects = self.findings.effects
+        # Margins by the number of letters, since measuring a hundred names would double the cost.
+        left, below = (0.5 + 0.085 * max(len(legible(name)) for name in axis) for axis in effects.values.axes)
+        width, height = left + 7.6, below + 5.2
+        figure = Figure(figsize=(width, height))
+        effects.plot_heatmap(ax=figure.add_axes((left / width, below / height, 6.9 / width, 4.7 / height)))
         return {"effects": figure}
 
     def metrics(self) -> dict[str, Any]:
@@ -64,7 +68,7 @@ class EffectTable(Analysis):
             Column(("worked",), "Worked", "flag", "It moved its target the screen's way, or several genes."),
             Column(("responders",), "Genes moved", "count", "Other genes, at a false discovery rate of 5%."),
             Column(("target_effect",), "Own target", "signed", "A dash if not measured.", findings.unit),
-            Column(("cells",), "Cells", "count"),
+            Column(("cells",), f"{findings.units.capitalize()}s", "count"),
             Column(("guides",), "Guides", "count"),
         ]
         yield Heading(f"{table['worked'].eq(True).sum():,} of {counted(len(table), noun)} worked")
@@ -132,10 +136,12 @@ class EffectTable(Analysis):
                 if names:
                     yield Omission(counted(len(names), noun), why, names)
         for why, n_cells in details.get("cells_left_out", {}).items():
-            yield Omission(counted(n_cells, "cell"), why)
+            yield Omission(counted(n_cells, self.findings.units), why)
         if summary and "cells" in details:
             n_unread = summary["file_cells"] - details["cells"] - sum(details["cells_left_out"].values())
             # The summary may be the square view's, which also loses the cells of unmeasured targets.
             reasons = [why for why in summary["cells_left_out"] if not why.startswith("target")]
             if n_unread > 0:
-                yield Omission(counted(n_unread, "cell"), "; ".join(reasons) or "not among those asked for")
+                yield Omission(
+                    counted(n_unread, self.findings.units), "; ".join(reasons) or "not among those asked for"
+                )

@@ -11,8 +11,12 @@ from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
 from dotears.evidence.links import Links
 
-_NOUNS = {"down": "knockdown", "up": "activation", None: "perturbation"}
 _UNITS = {LOG2_FOLD_CHANGE: "log₂ fold", "as given": "input's units"}
+
+
+def units_of(effects: Effects) -> str:
+    """Return what the effects were estimated from, in the singular: "cell" or "sample"."""
+    return effects.details.get("units", "cells").removesuffix("s")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,8 +53,14 @@ class Findings:
 
     @property
     def noun(self) -> str:
-        """What a perturbation is called in this screen: a knockdown, an activation, or just that."""
-        return _NOUNS[self.effects.direction]
+        """What a perturbation is called in this screen. A loss may be a knockout or a knockdown."""
+        by_direction = "activation" if self.effects.direction == "up" else "perturbation"
+        return self.effects.details.get("perturbation_kind") or by_direction
+
+    @property
+    def units(self) -> str:
+        """What was sequenced, in the singular: "cell" or "sample"."""
+        return units_of(self.effects)
 
     @property
     def unit(self) -> str:

@@ -71,8 +71,9 @@ class ScreenAccount(Analysis):
         downloaded = parameters.get("download") and not parameters.get("file")
         yield (
             f"The screen ({findings.name}){cite(_REPLOGLE if downloaded else None)} has "
-            f"{counted(summary['file_cells'], 'cell')} and {counted(summary['file_genes'], 'gene')}. Targets "
-            f"came from “{summary['target_key']}”, and the controls are {listed(quoted(summary['control']))}."
+            f"{counted(summary['file_cells'], findings.units)} and {counted(summary['file_genes'], 'gene')}. "
+            f"Targets came from “{summary['target_key']}”, and the controls are "
+            f"{listed(quoted(summary['control']))}."
         )
         yield from summary.get("notes", [])
         if names := list(findings.conditions.values()):

@@ -50,7 +50,8 @@ def render(findings: Findings) -> dict[str, bytes]:
 def report_page(findings: Findings, figures: Mapping[str, bytes]) -> bytes:
     """Return the page, with those of the figures' files that it shows inside it."""
     analyses = analyses_of(findings)
-    study = {"simulated": findings.simulated, "noun": findings.noun, "unit": findings.unit}
+    study: dict[str, Any] = {name: getattr(findings, name) for name in ("simulated", "noun", "unit", "units")}
+    study["direction"] = findings.effects.direction
     for analysis in analyses:
         study |= analysis.page_data()
     paragraphs, citations = describe_methods(analyses)

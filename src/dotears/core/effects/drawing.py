@@ -8,7 +8,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 from dotears.core.effects import statistics
-from dotears.core.pictures import LOWERS, RAISES, axes_or_new, legible
+from dotears.core.pictures import axes_or_new, effect_colours, legible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,7 +49,12 @@ def heatmap_table(
 
 
 def draw_heatmap(
-    table: pd.DataFrame, own: statistics.Entries, unit: str, title: str, ax: "Axes | None"
+    table: pd.DataFrame,
+    own: statistics.Entries,
+    direction: str | None,
+    unit: str,
+    title: str,
+    ax: "Axes | None",
 ) -> "Axes":
     """Draw a table as it is ordered, with a dot where a perturbation meets its own target."""
     from matplotlib.colors import LinearSegmentedColormap
@@ -60,7 +65,8 @@ def draw_heatmap(
     others = np.abs(np.nan_to_num(table.to_numpy()))
     others[own] = 0
     limit = float(np.quantile(others, _COLOURED_SHARE)) or float(others.max()) or 1.0
-    colours = LinearSegmentedColormap.from_list("effects", [LOWERS, "white", RAISES]).with_extremes(
+    falls, rises = effect_colours(direction)
+    colours = LinearSegmentedColormap.from_list("effects", [falls, "white", rises]).with_extremes(
         bad=_UNKNOWN
     )
     image = ax.imshow(table, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
@@ -82,7 +88,13 @@ def draw_heatmap(
 
 
 def draw_volcano(
-    values: pd.Series, errors: pd.Series, targets: tuple[str, ...], unit: str, title: str, ax: "Axes | None"
+    values: pd.Series,
+    errors: pd.Series,
+    targets: tuple[str, ...],
+    direction: str | None,
+    unit: str,
+    title: str,
+    ax: "Axes | None",
 ) -> "Axes":
     """Draw one perturbation's effects against their p-values, and name its targets and clearest genes."""
     ax = axes_or_new(ax, (7, 5.5))
@@ -92,10 +104,11 @@ def draw_volcano(
     is_target = values.index.isin(targets)
     cutoff = statistics.responder_cutoffs(sizes.to_numpy()[None], ~is_target[None])[0]
     responds = (sizes >= cutoff) & ~is_target
+    falls, rises = effect_colours(direction)
     for kept, colour, name in (
         (~responds & ~is_target, _UNCHANGED, "no clear change"),
-        (responds & (values < 0), LOWERS, "lowered"),
-        (responds & (values > 0), RAISES, "raised"),
+        (responds & (values < 0), falls, "lowered"),
+        (responds & (values > 0), rises, "raised"),
     ):
         label = f"{kept.sum():,} {name}"
         ax.scatter(

@@ -263,9 +263,9 @@ class Effects:
             self.values.iloc[row], self.errors.iloc[row], self.parts[row], *captions, ax
         )
 
-    def _captions(self, title: str) -> tuple[str, str]:
+    def _captions(self, title: str) -> tuple[str | None, str, str]:
         unit = self.unit if self.unit == LOG2_FOLD_CHANGE else f"effect ({self.unit})"
-        return unit, title + (" (simulated data)" if self.simulated else "")
+        return self.direction, unit, title + (" (simulated data)" if self.simulated else "")
 
     def _named(self, array: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(array, index=self.values.index, columns=self.values.columns, copy=False)

@@ -28,8 +28,8 @@ function scatter(group, controls, x, y, edge) {
     svg("path", { class: "frame", d: `M${left} ${top}V${floor}H${wall}` }),
     ...x.ticks.map((tick) => svg("text", { x: x.at(tick), y: floor + 13, class: "tick" }, label(tick))),
     ...y.ticks.map((tick) => svg("text", { x: left - 4, y: y.at(tick) + 4, class: "tick beside" }, label(tick))),
-    svg("text", { x: (left + wall) / 2, y: size - 6 }, shortened(edge.source)),
-    svg("text", { transform: `translate(11 ${(top + floor) / 2}) rotate(-90)` }, shortened(edge.target)),
+    svg("text", { x: (left + wall) / 2, y: size - 6, class: "name" }, shortened(edge.source)),
+    svg("text", { transform: `translate(11 ${(top + floor) / 2}) rotate(-90)`, class: "name" }, shortened(edge.target)),
     svg("g", { class: group.look }, ...xs.map((value, cell) => svg("circle", { cx: x.at(value), cy: y.at(ys[cell]), r: 2 }))),
     svg("path", { class: "guide", d: `M${x.at(controls.x.mean)} ${top}V${floor}M${left} ${y.at(controls.y.mean)}H${wall}` }),
     svg("path", { class: "mean", d: `M${x.at(group.x.mean)} ${y.at(group.y.mean) - 6}l6 6l-6 6l-6 -6z` }));
@@ -47,8 +47,8 @@ function cellPanels(study, source, target) {
   const y = axis(groups.map((group) => group.y), PLOT.size - PLOT.bottom, PLOT.top);
   const panels = groups.map((group) => {
     const drawn = atob(group.x.sample).length;
-    const count = (drawn < group.count ? `${drawn} of ` : "") + counted(group.count, "cell");
+    const count = (drawn < group.count ? `${drawn} of ` : "") + counted(group.count, study.units);
     return html("figure", {}, html("figcaption", {}, html("b", {}, group.title), html("span", {}, count)), scatter(group, groups[0], x, y, { source, target }));
   });
-  return html("div", {}, html("div", { class: "cells" }, ...panels), note(`Dots are cells, in ${study.cell_unit}. ◆ is their mean, and the dashed lines are the controls' means.`));
+  return html("div", {}, html("div", { class: "cells" }, ...panels), note(`Dots are ${study.units}s, in ${study.cell_unit}. ◆ is their mean, as the effects estimate it, and the dashed lines are the controls' means.`));
 }

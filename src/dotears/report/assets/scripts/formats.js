@@ -2,7 +2,7 @@
 
 const UNKNOWN = "–";
 const Z_95 = 1.959964;
-const MOST_LETTERS = 16; // of a name in a picture
+const MOST_LETTERS = 32; // of a name in a picture
 
 const whole = (number) => number.toLocaleString("en");
 

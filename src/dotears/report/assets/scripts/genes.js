@@ -67,7 +67,7 @@ function geneView(study, name) {
   const leftOut = study.leftOut.get(name.toLowerCase());
   const facts = [
     leftOut && `It was left out ${leftOut}.`,
-    row === undefined ? !leftOut && "Never perturbed, so what it moves is not known." : cells && `Perturbed in ${counted(cells, "cell")}.`,
+    row === undefined ? !leftOut && "Never perturbed, so what it moves is not known." : cells && `Perturbed in ${counted(cells, study.units)}.`,
     column === undefined ? "Not measured, so what moves it is not known." : own && `Its own ${noun} changes it by ${signed(own.value)} (${study.unit}; p ${pValue(own.pvalue)}).`,
   ];
   const moved = row === undefined ? [] : responses(effects.inRow(name));

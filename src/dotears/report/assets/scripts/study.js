@@ -46,8 +46,16 @@ function readStudy() {
   for (const network of study.networks) {
     const { rows } = readListing(network.listing);
     network.edgeOf = new Map(rows.map((edge) => [pairKey(edge.source, edge.target), edge]));
-    for (const edge of rows) edge.undirected = network.edgeOf.get(pairKey(edge.target, edge.source))?.weight === edge.weight;
+    for (const edge of rows) edge.network = network;
+    // Only marks and associations are the same both ways without being a loop.
+    if (!network.weighted || !network.direct) {
+      for (const edge of rows) edge.undirected = network.edgeOf.get(pairKey(edge.target, edge.source))?.weight === edge.weight;
+    }
     network.genes = new Set(network.genes.map((at) => study.names[at]));
+  }
+  for (const edge of study.shortlist.rows) {
+    edge.network = study.networks.find((network) => network.name === edge.method);
+    edge.undirected = edge.network.edgeOf.get(pairKey(edge.source, edge.target))?.undirected;
   }
   study.effects = readMatrix(study.effects);
   for (const condition of study.conditions) condition.effects = readMatrix(condition.effects);
