@@ -68,8 +68,11 @@ screen:
   escaped: keep
   # What becomes of the cells that a column of obs marks as poor.
   low_quality: drop
-  # What a row is. Samples are pseudobulk or bulk replicates. By default cells, unless they look pooled.
+  # What a row is. Samples are pseudobulk or bulk replicates. By default cells, unless they are few and
+  # deep.
   units: null
+  # What the perturbations are. By default their effects on their own targets decide.
+  kind: null
   # What the two held-out halves are made of.
   split_by: cell
   # The seed of the split into halves.

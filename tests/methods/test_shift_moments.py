@@ -36,7 +36,7 @@ def test_it_is_least_squares_on_target_and_batch(parts):
     np.testing.assert_allclose(shifts.means, [*coefficients[:2], [0, 0, 0]], atol=1e-9)
     np.testing.assert_allclose(shifts.sampling, [*np.diag(np.linalg.inv(design.T @ design))[:2], np.inf])
     np.testing.assert_allclose(shifts.covariance, residuals.T @ residuals / (len(design) - len(columns)))
-    assert shifts.worked.tolist() == [True, True, False]
+    assert shifts.target_moved.tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("parts", [1, 4])

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import stats
 
 from dotears.analyses.blocks import UNKNOWN, Block, Cell, Folded, Table, number
-from dotears.analyses.evidence import from_de
 from dotears.analyses.record import Analysis
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
@@ -16,7 +15,7 @@ from dotears.core.square import CONTROL, SquareScreen
 from dotears.methods.registry import PAPER_METHOD
 
 _COLUMNS = [
-    *("gene", "cells", "shift", "log2_fold_change", "padj", "worked", "responders"),
+    *("gene", "cells", "log2_fold_change", "worked", "responders"),
     *("parents", "dependence", "dependence_low", "dependence_high", "cut_off"),
 ]
 _MOST_PARENTS = 10
@@ -34,12 +33,12 @@ class KnockdownChecks(Analysis):
 
     @staticmethod
     def compute(
-        screen: SquareScreen | None, networks: Mapping[str, Network], de: pd.DataFrame, effects: Effects
+        screen: SquareScreen | None, networks: Mapping[str, Network], effects: Effects
     ) -> pd.DataFrame:
         """Check that each knockdown cut its gene off from its parents."""
         if screen is None or PAPER_METHOD not in networks:
             return pd.DataFrame()
-        return knockdown_checks(screen, networks[PAPER_METHOD], de, direction=effects.direction)
+        return knockdown_checks(screen, networks[PAPER_METHOD], effects)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"tables/checks.csv": self.result}
@@ -70,28 +69,17 @@ class KnockdownChecks(Analysis):
         )
 
 
-def knockdown_checks(
-    screen: SquareScreen, network: Network, de: pd.DataFrame, direction: str | None = None
-) -> pd.DataFrame:
+def knockdown_checks(screen: SquareScreen, network: Network, effects: Effects) -> pd.DataFrame:
     """Return a row for each gene that has a perturbation.
 
-    `direction` is "down" or "up". By default it is the way that most of the significant ones went.
-
-    - `gene`, `cells`, and `shift`: the gene's mean under its knockdown less the controls', as fitted.
-    - `log2_fold_change`, `padj`: its own differential expression. `worked`: it moved that way, significantly.
-    - `responders`: how many other genes moved. A knockout can work while its mRNA stays.
+    - `gene`, `cells`; its own `log2_fold_change`, `worked` and `responders`, from `effects.perturbations`.
     - `parents`: how many it has in the network.
     - `dependence`, with the 95% interval `dependence_low` to `dependence_high`: the gene's slope on its
       parents under the knockdown, over that in the controls. The model assumes 0; 1 is no change.
     - `cut_off`: "no" if the interval is above 0, else "yes" if it is below 0.5; "unclear"; "no parents".
     """
     genes = list(screen.genes)
-    own = de[de["knockdown"].astype(str) == de["gene"].astype(str)].set_index("gene").reindex(genes)
-    shift = np.diag(screen.mean_shifts())
-    change = own["log2_fold_change"].to_numpy(float)
-    went = np.sign(np.where(np.isnan(change), shift, change))  # a rank test gives no fold change
-    significant = own["significant"].eq(True).to_numpy(bool, na_value=False)
-    upwards = direction == "up" if direction else np.nansum(went[significant]) > 0
+    own = effects.perturbations.reindex(genes)
     weights = network.weights.reindex(index=genes, columns=genes, fill_value=0.0).to_numpy(float, copy=True)
     np.fill_diagonal(weights, 0)
     controls = screen.take(screen.rows_of(CONTROL))
@@ -99,11 +87,9 @@ def knockdown_checks(
         {
             "gene": genes,
             "cells": screen.knockdown_sizes,
-            "shift": shift,
-            "log2_fold_change": change,
-            "padj": own["padj"].to_numpy(float),
-            "worked": significant & (went == (1 if upwards else -1)),
-            "responders": from_de(pd.Index(genes), de).true.sum(axis=1),
+            "log2_fold_change": own["target_effect"].to_numpy(),
+            "worked": own["worked"].eq(True).to_numpy(),
+            "responders": own["responders"].to_numpy(),
             "parents": np.count_nonzero(weights, axis=0),
         }
     )[screen.knockdown_sizes > 0]

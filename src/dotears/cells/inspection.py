@@ -44,7 +44,7 @@ def inspect_screen(paths: str | Path | Sequence[str | Path], options: ScreenOpti
     except InputError as error:
         if (
             layout.screen.perturbation_sizes.max() < (options.min_cells or DEFAULT_MIN_CELLS)
-            and options.units != "samples"
+            and not layout.screen.holds_samples
         ):
             raise
         lines.append(("Square methods", f"cannot be used. {error}"))

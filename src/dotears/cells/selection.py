@@ -78,10 +78,8 @@ def find_candidates(view: SquareView, options: ScreenOptions) -> Candidates:
 
 def require_enough(view: SquareView, candidates: Candidates, options: ScreenOptions) -> None:
     """Refuse a selection from which no square network can come."""
-    if options.units == "samples":
-        raise InputError(
-            f"This method fits cells, and `units` says that the rows are samples. To use them, {_OTHER_WAYS}."
-        )
+    if view.layout.screen.holds_samples:
+        raise InputError(f"This method fits cells, and the rows are samples. To use them, {_OTHER_WAYS}.")
     if not view.sizes.any():
         raise InputError(
             f"No target in the column {view.layout.targets.key!r} "

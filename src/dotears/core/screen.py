@@ -54,6 +54,7 @@ class Guides:
     names: tuple[str, ...]
     assignment: sparse.csr_array  # cells × guides, boolean
     perturbation: np.ndarray  # each guide's, by number; CONTROL; or NO_COLUMN if it has no single one
+    library_counts: np.ndarray | None = None  # each guide's reads in the library, or NaN
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,10 +73,15 @@ class Screen:
     is_control: np.ndarray
     matrix: CellMatrix
     holds_counts: bool
+    holds_samples: bool = False  # the rows are bulk or pseudobulk samples
     guides: Guides | None = None
+    control_label: pd.Categorical | None = None  # each cell's label, if the controls have several
     batch: np.ndarray | None = None  # each cell's, as a code
     condition: pd.Categorical | None = None
     covariates: pd.DataFrame | None = None  # a row for each cell
+    sample: pd.Series | None = None  # each cell's well as a code, where wells lack controls of their own
+    time: pd.Series | None = None  # each cell's day or hour
+    unadjusted: tuple[str, ...] = ()  # columns that may hold batches, or may follow from the perturbations
     totals: np.ndarray | None = None  # each cell's counts over all genes, if `matrix` has only some
     var: pd.DataFrame | None = None  # the file's annotations, a row for each of `genes`
     simulated: bool = False

@@ -31,7 +31,7 @@ def choose_axes(screen: Screen, options: ScreenOptions) -> tuple[np.ndarray, np.
     if options.genes is None or options.genes == ALL_GENES:
         return np.arange(len(screen.genes)), every
     if isinstance(options.genes, int):
-        columns = _most_variable_targets(screen, options.genes, fewest_cells(options))
+        columns = _most_variable_targets(screen, options.genes, fewest_cells(screen, options))
         return columns, np.isin(screen.target_columns, columns)
     return _listed(screen, options.genes), every
 

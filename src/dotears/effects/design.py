@@ -69,14 +69,14 @@ class Design:
         return sparse.hstack([one_hot(self.batch, n_batches), more], "csr", np.float64)
 
 
-def fewest_cells(options: ScreenOptions) -> int:
+def fewest_cells(screen: Screen, options: ScreenOptions) -> int:
     """Return how many cells a perturbation needs. One sample is enough, as the others give its errors."""
-    return options.min_cells or (1 if options.units == "samples" else DEFAULT_MIN_CELLS)
+    return options.min_cells or (1 if screen.holds_samples else DEFAULT_MIN_CELLS)
 
 
 def design_of(screen: Screen, options: ScreenOptions, wanted: np.ndarray) -> Design:
     """Return the design for the perturbations of the mask `wanted`, or refuse one that can show nothing."""
-    min_cells, holds_samples = fewest_cells(options), options.units == "samples"
+    min_cells, holds_samples = fewest_cells(screen, options), screen.holds_samples
     used = screen.is_control | (screen.assignment @ wanted)
     batch = (
         np.zeros(len(used), int) if screen.batch is None else np.unique(screen.batch, return_inverse=True)[1]

@@ -86,7 +86,7 @@ def _estimate(
                 raise
             return results[:1]
         fewest = _fewest_in_half(design) if is_half else design.min_cells
-        details = summary.describe(screen, design, survey, sizes, part, is_kept)
+        details = summary.describe(screen, design, survey, sizes, part, is_kept) | {"kind": options.kind}
         results.append(
             summary.as_effects(screen, design, survey, table, sizes * part, columns, is_kept, fewest, details)
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dotears._support.wording import counted, format_names
-from dotears.core.effects.effects import LOG2_FOLD_CHANGE, Effects
+from dotears.core.effects.effects import DIRECTIONS, LOG2_FOLD_CHANGE, Effects
 from dotears.core.screen import Screen
 from dotears.effects.agreement import DISAGREES, WEAK_ON_TARGET
 from dotears.effects.columns import gene_positions
@@ -92,6 +92,7 @@ def as_effects(
         frame(table.values, rows, names),
         frame(table.errors, rows, names),
         unit=LOG2_FOLD_CHANGE if screen.holds_counts else "as given",
+        direction=DIRECTIONS.get(details["kind"]),
         simulated=screen.simulated,
         perturbations=pd.DataFrame({"cells": n_cells[rows], "guides": n_guides[rows]}, names),
         var=pd.DataFrame(

@@ -122,9 +122,14 @@ class ScreenOptions(Options):
     )
     units: Literal["cells", "samples"] | None = option(
         None,
-        "What a row is. Samples are pseudobulk or bulk replicates. By default cells, unless they look "
-        "pooled.",
+        "What a row is. Samples are pseudobulk or bulk replicates. By default cells, unless they are few "
+        "and deep.",
         metavar="cells|samples",
+    )
+    kind: Literal["knockout", "knockdown", "activation"] | None = option(
+        None,
+        "What the perturbations are. By default their effects on their own targets decide.",
+        metavar="knockout|knockdown|activation",
     )
     split_by: Literal["cell", "guide"] = option(
         "cell", "What the two held-out halves are made of.", metavar="cell|guide", study_only=True

@@ -11,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from dotears._support.wording import counted, format_names
-from dotears.core.screen import Guides, Screen, first_columns, one_hot
+from dotears.core.screen import Guides, Screen, one_hot
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.io.formats.opening import ScreenData, open_screen
 from dotears.io.labels import pseudobulk
-from dotears.io.labels.batches import Cells, find_batches
+from dotears.io.labels.batches import find_batches
 from dotears.io.labels.cell_table import with_cell_table
-from dotears.io.labels.columns import count_groups, crossed, encode, find_column
-from dotears.io.labels.control_groups import ControlSample
+from dotears.io.labels.columns import count_groups, encode, find_column
 from dotears.io.labels.guides import (
     assignment_by_guides,
     find_guide_key,
@@ -29,7 +28,7 @@ from dotears.io.labels.guides import (
 from dotears.io.labels.label_sources import label_warnings, read_labels
 from dotears.io.labels.parsing import CONTROLS, SEVERAL
 from dotears.io.labels.targets import Targets
-from dotears.io.labels.wanted_cells import find_condition_key, reference_cells, wanted_cells
+from dotears.io.labels.wanted_cells import find_condition_key, wanted_cells
 from dotears.io.layers import Layers, find_layers, layer_warnings, screen_matrix
 from dotears.io.matrix import Matrix
 from dotears.io.opened import OpenedFile
@@ -110,20 +109,19 @@ def find_layout(opened: OpenedFile, options: ScreenOptions) -> Layout:
     )
     if guide_key := find_guide_key(obs, screen.is_used, targets, options):
         screen = _with_guides(screen, obs[guide_key], targets)
-    if options.units is None and not opened.prepared and (sign := pseudobulk.sign_in_design(obs, screen)):
+    if options.units == "samples" or (options.units is None and pseudobulk.is_bulk(screen)):
+        screen = replace(screen, holds_samples=True)
+        notes += [] if options.units else ["The rows are few and deep, so they are read as bulk samples."]
+    elif options.units is None and not opened.prepared and (sign := pseudobulk.sign_in_design(obs, screen)):
         raise pseudobulk.refusal(opened.name, sign)
+    if len(targets.controls) > 1:
+        screen = replace(screen, control_label=pd.Categorical.from_codes(*encode(obs[targets.key])))
     condition_key = find_condition_key(obs, options)
     screen, left_out, warnings = wanted_cells(screen, obs, targets, condition_key, options)
-
-    condition = np.zeros(len(obs), dtype=np.int64) if screen.condition is None else screen.condition.codes
-    cells = Cells(obs, screen.is_used, reference_cells(screen), first_columns(screen.assignment), condition)
-    spoken_for = (targets.key, targets.id_key, guide_key, condition_key)
-    batch_key, passed_over = find_batches(cells, options, spoken_for, ControlSample(screen).differ)
-    if batch_key or condition_key:
-        batch = encode(obs[batch_key])[0] if batch_key else condition
-        screen = replace(screen, batch=crossed(condition, batch))
-    warnings += [*label_warnings(targets), *passed_over, *layer_warnings(opened, layers, targets, options)]
-    notes = [*opened.notes, *layers.notes, *notes]
+    batches = find_batches(screen, obs, options, (targets.key, targets.id_key, guide_key, condition_key))
+    screen, batch_key = batches.screen, " × ".join(map(str, batches.keys)) or None
+    warnings += [*label_warnings(targets), *layer_warnings(opened, layers, targets, options)]
+    notes = [*opened.notes, *layers.notes, *notes, *batches.notes]
     return Layout(
         opened, layers, targets, screen, batch_key, guide_key, condition_key, left_out, notes, warnings
     )

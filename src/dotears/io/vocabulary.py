@@ -48,15 +48,20 @@ PSEUDOBULK_KEYS = (
 
 BATCH_KEYS = ("gemgroup", "batch", "batchid", "replicate")
 FALLBACK_BATCH_KEYS = ("lane", "origident")
-# These two are searched for in a column's name, written as lower-case words with spaces between.
+# These four are searched for in a column's name, written as lower-case words with spaces between.
 BATCH_WORDS = re.compile(
     r"batch|replicate|sample|library|channel|donor|hashtag"
     r"|\b(lane|gem|well|rep|lib|run|pool|plate|chip|hto|hash)"
     r"(s|id|group|well)?\b"
 )
+TIME_WORDS = re.compile(r"\b(days?|hours?|weeks?|time|timepoint|passage)\b")
 CONDITION_WORDS = re.compile(
-    r"condition|treat|stim|perturb|drug|dos(e|age)|time|cluster|leiden|louvain|snn|phase|cycle|type"
-    r"|state|class|annot|lineage|tissue|\b(days?|hours?|weeks?|line|ident|medium|media)\b"
+    rf"condition|treat|stim|drug|dos(e|age)|tissue|\b(line|medium|media)\b|{TIME_WORDS.pattern}"
+)
+# What a perturbation may decide, and so is never adjusted for.
+STATE_WORDS = re.compile(
+    r"cluster|leiden|louvain|snn|kmeans|mixscape|phase|cycle|type|state|class|annot|lineage|fate|pseudotime"
+    r"|predict|^ident$"
 )
 ANNOTATION_KEYS = {*TARGET_KEYS, *TARGET_ID_KEYS, *BATCH_KEYS, *FALLBACK_BATCH_KEYS, *GUIDE_KEYS}
 # Further columns of numbers that describe a cell. In a CSV they stand among the genes.

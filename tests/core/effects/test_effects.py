@@ -94,6 +94,14 @@ def test_a_perturbation_worked_if_it_moved_its_target_or_several_genes():
     np.testing.assert_array_equal(table["target_effect"], [-1, 1, 0, np.nan])
 
 
+def test_a_perturbation_failed_only_if_a_modest_change_would_have_shown():
+    values = frame(np.zeros((5, 3)), ["A", "B", "C", "many cells", "few cells"], ["A", "B", "C"])
+    values.loc["A", "A"] = -2
+    errors = (0 * values).add([0.1, 0.1, 0.4, 0.1, 0.2], axis=0)
+    outcomes = Effects(values, errors, unit="log2 fold change").perturbations["outcome"].tolist()
+    assert outcomes == ["worked", "failed", "too few cells to tell", "failed", "too few cells to tell"]
+
+
 def test_estimated_errors_are_the_noise_despite_responses_and_own_effects():
     spreads = np.geomspace(0.05, 1, 300)
     values = noise(400, spreads)

@@ -22,11 +22,12 @@ def test_a_column_is_a_batch_by_its_labels_too(screen, labels_of, caplog):
 
 
 @pytest.mark.parametrize("key", ["sample", "batch"])
-def test_a_column_that_lacks_controls_is_never_taken(screen, labels_of, caplog, key):
+def test_a_column_that_lacks_controls_holds_samples_and_no_batches(screen, labels_of, key):
     screen.obs = screen.obs[["gene"]].assign(
         **{key: np.where(screen.obs["gene"] == "non-targeting", "s1", "s2")}
     )
-    assert labels_of(screen).batch is None and "without any control" in caplog.text
+    found = labels_of(screen)
+    assert found.batch is None and found.sample.name == key
     assert len(set(labels_of(screen, batch_key=key).batch)) == 2
 
 
@@ -40,16 +41,30 @@ def treated(screen):
 
 
 @pytest.mark.parametrize("key", ["perturbation_2", "condition", "day", "xyz"])
-def test_a_pooled_condition_is_warned_of_and_the_cure_removes_its_edge(treated, caplog, key):
+def test_a_condition_that_is_not_named_makes_no_edge(treated, key):
     screen, screen.obs[key] = treated
 
     def false_edge(**options):
-        caplog.clear()
         weights = dotears.fit(screen, method="dotears", **options).weights.abs()
         return weights.loc["NFKBIA", "CMTM6"] + weights.loc["CMTM6", "NFKBIA"]
 
-    assert false_edge() > 0.1 and any(key in line and "`covariates`" in line for line in caplog.messages)
-    assert false_edge(condition_key=key) < 0.02 and not caplog.text
+    assert false_edge(batch_key="none") > 0.1 and false_edge() < 0.02
+
+
+@pytest.mark.parametrize(("key", "unadjusted"), [("leiden", ()), ("mixscape_class", ()), ("xyz", ("xyz",))])
+def test_what_follows_from_the_perturbations_is_never_adjusted_for(screen, labels_of, key, unadjusted):
+    counts = screen[:, ["UBE2L6", "PSMB9", "STAT1"]].X.sum(axis=1).A1 / screen.X.sum(axis=1).A1
+    screen.obs[key] = np.where(counts > np.quantile(counts, 0.3), "a", "b")
+    found = labels_of(screen)
+    assert len(set(found.batch)) == 3 and found.covariates is None and found.unadjusted == unadjusted
+
+
+def test_batches_that_each_hold_their_own_targets_are_found_without_a_name(screen, labels_of):
+    rng, genes = np.random.default_rng(0), screen.obs["gene"]
+    plate = np.where(genes == "non-targeting", rng.integers(4, size=len(genes)), genes.factorize()[0] % 4)
+    screen.X = sparse.csr_matrix(screen.X.multiply(rng.integers(1, 3, (4, screen.n_vars))[plate]))
+    screen.obs = screen.obs[["gene"]].assign(xyz=plate)
+    np.testing.assert_array_equal(labels_of(screen).batch, plate)
 
 
 def test_one_condition_can_be_kept(treated, labels_of):
@@ -71,17 +86,19 @@ def test_a_condition_without_controls_is_left_out(screen, labels_of, caplog):
     assert found.perturbations[aims["STAT1g1"]] == "STAT1"
 
 
-def test_the_real_days_are_warned_of_and_not_taken(shared, labels_of, caplog):
-    assert labels_of(shared("screens/ishikawa2023.h5ad")).batch is None
-    assert "differ between the groups of 'day'" in caplog.text
+def test_the_real_days_and_libraries_are_found(shared, labels_of):
+    days = labels_of(shared("screens/ishikawa2023.h5ad"))
+    assert len(set(days.batch)) == 4 and set(days.time) == {2, 3, 4, 5}
+    worms = labels_of(shared("screens/worm_rnai.h5ad"))
+    assert worms.holds_samples and len(set(worms.batch)) == 6 and worms.covariates is None
 
 
-def test_columns_dealt_at_random_get_no_warning(screen, labels_of, caplog):
+def test_columns_dealt_at_random_are_passed_over(screen, labels_of, caplog):
     rng = np.random.default_rng(0)
     for number in range(20):
         screen.obs[f"x{number}"] = rng.integers(2 + number // 2, size=screen.n_obs)
-    labels_of(screen)
-    assert not caplog.text
+    found = labels_of(screen)
+    assert len(set(found.batch)) == 3 and not found.unadjusted and not caplog.text
 
 
 @pytest.mark.parametrize(

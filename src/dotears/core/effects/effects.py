@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 LOG2_FOLD_CHANGE = "log2 fold change"
 ERRORS_ESTIMATED = "errors_estimated"  # the key in `details`
+DIRECTIONS: dict[str, statistics.Direction] = {"knockout": "down", "knockdown": "down", "activation": "up"}
 _FEWEST_TO_JUDGE_SIGNS = 20  # noise makes so many effects all positive once in a million tables
 
 
@@ -41,8 +42,9 @@ class Effects:
         direction: `"down"` or `"up"`, the way that perturbations push their targets. By default it is read
             from the targets' own effects, and stays None if they do not show it.
         simulated: Whether the data were simulated.
-        perturbations: A table by perturbation. Any of `target_effect`, `responders` (other genes that move,
-            at a false discovery rate of 5%) and `worked` that it lacks is filled in.
+        perturbations: A table by perturbation. Any of `target_effect`, `target_error`, `responders` (other
+            genes that move, at a false discovery rate of 5%), `worked` and `outcome` that it lacks is filled
+            in. The outcome is "worked", "failed" or "too few cells to tell".
         guides: A table by guide: `perturbation`, `cells`, `target_effect`, `agreement` and `flag`.
         guide_values: Each guide's effects, guide × gene.
         guide_errors: Their standard errors.
@@ -113,6 +115,20 @@ class Effects:
     def own_entries(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns at which a perturbation meets a gene that it targets, `A+B` at A and B."""
         return names.own_entries(self.parts, self.values.columns)
+
+    @property
+    def kind(self) -> str:
+        """What the perturbations are: "knockout", "knockdown", "activation", or if unclear "perturbation"."""
+        if stated := self.details.get("kind"):
+            return stated
+        if self.direction != "down":
+            return "activation" if self.direction else "perturbation"
+        return statistics.kind_of_loss(self.perturbations) if self.unit == LOG2_FOLD_CHANGE else "knockdown"
+
+    @property
+    def faults(self) -> list[dict[str, Any]]:
+        """The screen's faults: each has a `kind`, a `sentence`, its `perturbations` and `blocks_verdict`."""
+        return self.details.get("faults", [])
 
     def z_scores(self) -> pd.DataFrame:
         """Divide each effect by its standard error.
@@ -280,12 +296,16 @@ class Effects:
         )
         if "target_effect" not in table:
             table["target_effect"] = self._on_own_target(self.values)
+        if "target_error" not in table:
+            table["target_error"] = self._on_own_target(self.errors)
         if "responders" not in table:
             responds = statistics.responses(self.values.to_numpy(), self.errors.to_numpy(), self.own_entries)
             table["responders"] = responds.sum(axis=1)
         if "worked" not in table:
-            own_z = statistics.z_scores(self._on_own_target(self.values), self._on_own_target(self.errors))
-            table["worked"] = statistics.worked(own_z, table["responders"], self.direction)
+            table["worked"] = statistics.worked(table, self.direction)
+        if "outcome" not in table:
+            in_log2 = self.unit == LOG2_FOLD_CHANGE
+            table["outcome"] = statistics.outcomes(table, self.errors.to_numpy(), self.direction, in_log2)
         return table
 
     def __repr__(self) -> str:

@@ -12,7 +12,11 @@ Entries = tuple[np.ndarray, np.ndarray]  # rows and columns
 RESPONSE_FDR = 0.05
 MOVED_Z = 2.0  # standard errors by which a target must move
 FEWEST_RESPONDERS = 3  # one or two responders are too often chance to show that a perturbation worked
+WORKED, FAILED, TOO_FEW_TO_TELL = "worked", "failed", "too few cells to tell"
 
+_MODEST_LOG2_CHANGE = 0.5
+_RESPONDER_Z = 4.0  # about what one responder among many genes needs
+_HALVED, _MANY_RESPONDERS = -1.0, 10
 _MEDIAN_TO_SD = 1 / ndtri(0.75)
 _VARIANCE_OF_LOG_MEDIAN = 1.36  # times 1/n, for the median size of n normal values
 _TIED_SHARE = 0.25  # of a gene's effects; if more are equal, the gene counts as rare
@@ -99,10 +103,40 @@ def responses(values: np.ndarray, errors: np.ndarray, own: Entries) -> np.ndarra
     return responds
 
 
-def worked(own_z: np.ndarray, responders: pd.Series, direction: Direction | None) -> pd.Series:
+def worked(table: pd.DataFrame, direction: Direction | None) -> pd.Series:
     """Return whether each perturbation moved its target the screen's way, or moved several other genes.
 
     The second covers a target that is not measured, and a knockout that keeps its mRNA.
     """
-    pushed = np.abs(own_z) if direction is None else own_z if direction == "up" else -own_z
-    return (responders >= FEWEST_RESPONDERS) | (pushed > MOVED_Z)
+    moved_target = _pushed(table, direction) > MOVED_Z * table["target_error"]
+    return (table["responders"] >= FEWEST_RESPONDERS) | moved_target
+
+
+def outcomes(
+    table: pd.DataFrame, errors: np.ndarray, direction: Direction | None, in_log2: bool
+) -> np.ndarray:
+    """Return WORKED, FAILED or TOO_FEW_TO_TELL for each perturbation.
+
+    One that did not work has failed only if a modest change would have shown: in its target, or, if that is
+    not measured, in the best measured tenth of the genes.
+    """
+    has_worked, pushed = table["worked"].eq(True).to_numpy(bool), _pushed(table, direction)
+    modest = _MODEST_LOG2_CHANGE if in_log2 else pushed[has_worked].abs().median() / 2
+    is_excluded = (pushed + MOVED_Z * table["target_error"] < modest).to_numpy(bool, copy=True)
+    unmeasured, tenth = np.flatnonzero(~has_worked & pushed.isna()), errors.shape[1] // 10
+    for rows in np.array_split(unmeasured, 1 + len(unmeasured) // _BLOCK):
+        is_excluded[rows] = _RESPONDER_Z * np.partition(errors[rows], tenth, axis=1)[:, tenth] < modest
+    return np.select([has_worked, is_excluded], [WORKED, FAILED], TOO_FEW_TO_TELL).astype(object)
+
+
+def kind_of_loss(table: pd.DataFrame) -> str:
+    """Return "knockout" if perturbations act while their mRNA stays, as its log2 fold change shows."""
+    own = table.loc[table["worked"].eq(True), ["target_effect", "responders"]].dropna()
+    keeps_mrna = own["target_effect"] > _HALVED
+    acts_all_the_same = keeps_mrna & (own["responders"] >= _MANY_RESPONDERS)
+    return "knockout" if keeps_mrna.mean() > 0.5 and acts_all_the_same.any() else "knockdown"
+
+
+def _pushed(table: pd.DataFrame, direction: Direction | None) -> pd.Series:
+    own = table["target_effect"].astype(float)
+    return own.abs() if direction is None else own if direction == "up" else -own

@@ -8,6 +8,7 @@ import pandas as pd
 from dotears._support.errors import InputError
 from dotears.core.screen import Screen, first_columns
 from dotears.io.labels.columns import columns_named, count_groups, crossed, encode
+from dotears.io.options import DEFAULT_MIN_CELLS
 from dotears.io.vocabulary import PSEUDOBULK_KEYS
 
 _NAMES_CHECKED = 200
@@ -16,6 +17,17 @@ _MOST_STUDIED = 500  # perturbations, which is enough to show a design
 _MOST_LEVELS = 24  # of a column that samples may have been pooled by
 _MOST_GUIDES = 6  # of one target
 _FEWEST_TARGETS = 10  # to see that all have the same few rows
+_BULK_COUNTS = 200_000  # in a row; droplets give a cell a tenth of that at most
+_ROWS_CHECKED = 9
+
+
+def is_bulk(screen: Screen) -> bool:
+    """Return whether the rows are bulk samples: a few to a perturbation, each with far more than a cell."""
+    if not screen.holds_counts or np.median(screen.perturbation_sizes) >= DEFAULT_MIN_CELLS:
+        return False
+    rows = np.flatnonzero(screen.is_used)
+    rows = rows[:: 1 + len(rows) // _ROWS_CHECKED]
+    return bool(np.median(screen.matrix.read(rows, np.arange(1), totals=True)[1]) >= _BULK_COUNTS)
 
 
 def refusal(name: str, sign: str) -> InputError:

@@ -20,13 +20,13 @@ def fit(screen: SquareScreen, settings: FitSettings) -> Estimate:
     A gene whose knockdown is missing or failed gets no effects: its row would be noise over noise.
     """
     shifts = measure_shifts(screen)
-    worked = shifts.worked
-    total = np.eye(len(worked))
-    total[worked] = shifts.means[worked] / np.diag(shifts.means)[worked, None]
+    moved = shifts.target_moved
+    total = np.eye(len(moved))
+    total[moved] = shifts.means[moved] / np.diag(shifts.means)[moved, None]
     left, singular, right = np.linalg.svd(total)
     inverse = (right.T / np.maximum(singular, _SMALLEST_SINGULAR_VALUE)) @ left.T
     weights = _weights_of(inverse)
-    weights[~worked] = 0
+    weights[~moved] = 0
     return Estimate(weights)
 
 

@@ -17,8 +17,8 @@ def fit(screen: SquareScreen, settings: FitSettings) -> Estimate:
     One divisor for all keeps the ranking, and a knockdown that failed cannot blow up its row.
     """
     shifts = measure_shifts(screen)
-    worked = shifts.worked
-    typical = np.median(np.abs(np.diag(shifts.means)[worked])) if worked.any() else 1.0
+    moved = shifts.target_moved
+    typical = np.median(np.abs(np.diag(shifts.means)[moved])) if moved.any() else 1.0
     change = shifts.direction * typical
     weights = shifts.means / change[:, None] + 0.0  # + 0.0 clears -0.0
     np.fill_diagonal(weights, 0)

@@ -25,15 +25,15 @@ class Shifts:
     variance_inflation: np.ndarray  # knockdown × gene: the cells' variance over the pooled one, at least 1
 
     @property
-    def worked(self) -> np.ndarray:
+    def target_moved(self) -> np.ndarray:
         """Which knockdowns moved their own gene by more than chance would."""
         return np.diag(self.means) ** 2 / self.sampling > CLEAR**2 * np.diag(self.covariance)
 
     @property
     def direction(self) -> np.ndarray:
         """The sign of each knockdown's own change; where that is unclear, that of most others."""
-        signs, worked = np.sign(np.diag(self.means)), self.worked
-        return np.where(worked, signs, 1.0 if signs[worked].sum() > 0 else -1.0)
+        signs, moved = np.sign(np.diag(self.means)), self.target_moved
+        return np.where(moved, signs, 1.0 if signs[moved].sum() > 0 else -1.0)
 
 
 def measure_shifts(screen: SquareScreen) -> Shifts:

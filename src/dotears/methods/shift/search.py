@@ -110,7 +110,7 @@ def _rows(shifts: Shifts) -> _Rows:
     target, the target is taken to have moved as far; and, if it did not move at all, at least as far as the
     median knockdown's.
     """
-    errors, worked = np.sqrt(shifts.sampling), shifts.worked
+    errors, moved = np.sqrt(shifts.sampling), shifts.target_moved
     tested = (shifts.sizes > 0)[:, None] & ~np.eye(len(errors), dtype=bool)
     scores = shifts.means / errors[:, None]
     beyond_doubt = tested & (
@@ -118,10 +118,10 @@ def _rows(shifts: Shifts) -> _Rows:
     )
     largest, own = np.abs(shifts.means * beyond_doubt).max(axis=1), np.diag(shifts.means)
     inferred = largest > np.abs(own)
-    typical = np.median(np.abs(own[worked])) if worked.any() else 0.0
-    activity = np.where(inferred, shifts.direction * np.maximum(largest, typical * ~worked), own)
+    typical = np.median(np.abs(own[moved])) if moved.any() else 0.0
+    activity = np.where(inferred, shifts.direction * np.maximum(largest, typical * ~moved), own)
     np.fill_diagonal(scores, activity / errors)
-    return _Rows(scores, activity, worked | inferred, inferred, tested, shifts.variance_inflation)
+    return _Rows(scores, activity, moved | inferred, inferred, tested, shifts.variance_inflation)
 
 
 def _search(
