@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from dotears.core.network.network import Network
     from dotears.io.effect_tables import read_effects
     from dotears.simulation.generators.example import example_screen
+    from dotears.validation import validate
 
-__version__ = "0.1.0"
-__all__ = ["Effects", "InputError", "Network", "estimate_effects", "example_screen", "fit", "read_effects"]
+__version__ = "0.2.0"
+__all__ = ["Effects", "InputError", "Network", "estimate_effects", "example_screen", "fit", "read_effects", "validate"]
 
 _HOMES = {
     "fit": "api",
+    "validate": "validation",
     "estimate_effects": "api",
     "read_effects": "io.effect_tables",
     "Effects": "core.effects.effects",

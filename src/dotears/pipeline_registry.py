@@ -1,20 +1,30 @@
 """The pipelines, by the names that `kedro run --pipelines` takes."""
 
+import pkgutil
 from importlib import import_module
 
 from kedro.pipeline import Pipeline
 
-STUDY = ("ingest", "select", "effects", "fit", "de", "string", "score", "trust", "report")
+from dotears import pipelines
+from dotears.pipelines import analyses, de, effects, fit, ingest, report, select, simulation, string
+
+_STUDY = (ingest, select, effects, fit, de, string, analyses, report)
+
+
+def study_pipeline() -> Pipeline:
+    """Return the whole study. Each node's tag names the part that it belongs to."""
+    return Pipeline([module.create_pipeline() for module in _STUDY])
 
 
 def register_pipelines() -> dict[str, Pipeline]:
-    """Return every pipeline by its name. `validation` is all of the study."""
-    named = {
-        name: import_module(f"dotears.pipelines.{name}.pipeline").create_pipeline()
-        for name in (*STUDY, "simulation")
+    """Return every pipeline by its name. The default is the study, with any pipelines that a lab has added."""
+    study = study_pipeline()
+    parts = {tag: study.only_nodes_with_tags(tag) for node in study.nodes for tag in node.tags}
+    found = [import_module(f"dotears.pipelines.{one.name}") for one in pkgutil.iter_modules(pipelines.__path__)]
+    added = {
+        module.__name__.rpartition(".")[2]: module.create_pipeline()
+        for module in found
+        if module not in (*_STUDY, simulation) and hasattr(module, "create_pipeline")
     }
-    validation = Pipeline([named[name] for name in STUDY])
-    # These two bring what they need beyond `select`, which is all that the first release asked for.
-    named["fit"] += named["effects"]
-    named["string"] += named["fit"]
-    return {"__default__": validation, "validation": validation, **named}
+    named = {"validation": study, **parts, "simulation": simulation.create_pipeline(), **added}
+    return {"__default__": Pipeline([study, *added.values()]), **named}

@@ -50,6 +50,7 @@ class Analysis:
     title: ClassVar[str]  # of its section; neighbours with one title share a section
     pipeline: ClassVar[str] = "analyses"  # that holds its node
     conclusion: ClassVar[bool] = False  # conclusions are reached last, and shown first
+    reusable: ClassVar[bool] = True  # False if `compute` reads more than its inputs, as a download does
     compute: ClassVar[Any] = None
 
     def __init__(self, findings: Findings) -> None:

@@ -10,11 +10,12 @@ import click
 from dotears import __version__
 from dotears._support.errors import InputError
 from dotears.cli.comparing import compare
-from dotears.cli.flags import flags_named, flags_of, given
+from dotears.cli.flags import assigned, flags_named, flags_of, given
 from dotears.cli.mistakes import as_messages
 from dotears.cli.runs import mlflow
 from dotears.io.options import ScreenOptions, names_a_file
 from dotears.methods.settings import FitSettings
+from dotears.study.last_words import last_words
 from dotears.study.options import StudyOptions
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -93,7 +94,7 @@ def effects(files: tuple[str, ...], out: Path, **flags: Any) -> None:
 @main.command()
 @click.argument("files", metavar="[FILE]...", nargs=-1)
 @click.option("--out", type=_PATH, metavar="DIR", required=True, help="For the results and the MLflow log.")
-@click.option("--string", metavar="api|bulk|none|PATH", help="STRING's links. api sends it the genes' names.")
+@click.option("--string", metavar="bulk|api|none|PATH", help="STRING's links. bulk downloads its files once; api sends it names.")
 @flags_named(StudyOptions, _STUDY_FLAGS)
 @flags_of(ScreenOptions, FitSettings, study=True)
 @click.option(
@@ -111,9 +112,12 @@ def validate(
     Without FILE or --effects it runs on a simulated example. DIR gets report.html, shortlist.csv, edges.csv
     and metrics.json. The cache is in your user's cache folder, unless you name another.
     """
-    from dotears.cli.study import run_study
+    from dotears import validation
+    from dotears.study.parameters import dotted
 
-    run_study(out, env, given(flags | {"file": _one_or_lanes(list(files)) or None}), param)
+    options = dotted(assigned(param)) | given(flags)
+    validation.validate(_one_or_lanes(list(files)) or None, out=out, env=env, **options)
+    click.echo(last_words(out))
 
 
 @main.command()

@@ -35,6 +35,8 @@ def _flags(declared: list[Field[Any]]) -> Callable[[Any], Any]:
 
 def _flag(field: Field[Any]) -> Callable[[Any], Any]:
     declaration = declaration_of(field)
+    if field.type is bool and not field.default:
+        return click.option(f"--{field.name}", is_flag=True, default=None, help=declaration.meaning)
     return click.option(
         f"--{field.name.replace('_', '-')}",
         *declaration.aliases,

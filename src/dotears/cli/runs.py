@@ -27,15 +27,14 @@ def mlflow(folder: Path, port: int | None) -> None:
 
     DIR is the --out of `dotears validate`, or a checkout. By default it is the current folder.
     """
-    from dotears.study.tracking.database import DATABASE, experiments_in, uri_of
+    from dotears.study.tracking import DATABASE, HEADLINE_VIEW, experiments_in, uri_of
 
     experiments = experiments_in(folder)
     port = _free_port(port)
     click.echo("The runs open at this link in a few seconds. Ctrl-C stops the server.")
     for name, number in experiments.items():
-        click.echo(
-            f"  {name}: http://{_HOST}:{port}/#/experiments/{number}/runs?workflowType=machine_learning"
-        )
+        query = f"workflowType=machine_learning&viewStateShareKey={HEADLINE_VIEW}"
+        click.echo(f"  {name}: http://{_HOST}:{port}/#/experiments/{number}/runs?{query}")
     server = [sys.executable, "-m", "mlflow", "ui", "--host", _HOST, "--port", str(port), "--workers", "1"]
     server += ["--backend-store-uri", uri_of(folder / DATABASE)]
     server += [

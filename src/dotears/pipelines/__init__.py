@@ -1,1 +1,1 @@
-"""Kedro: one folder per pipeline, and what they share."""
+"""The nodes of the study. Each module or package here with a `create_pipeline` joins the project."""

@@ -49,21 +49,20 @@ class StudyOptions(Options):
     )
     method: Name | None = option(
         None,
-        "The method whose edges are written. By default dotears, and posterior where there are only effects.",
+        "The method whose edges are written, by default posterior.",
         metavar="NAME",
     )
     baselines: Sequence[str] = option(
         (),
         "Further methods to compare, such as gies or notears. They run with their default options.",
         metavar="NAME",
-        aliases=("--baseline",),
         repeatable=True,
         tidy=_tidy_list,
     )
     time_limit: Number | None = option(
         None,
         "CPU seconds for one fit of any method but the chosen one; 0 for no limit. "
-        "By default an hour, and more for a screen of thousands of perturbations.",
+        "By default slow methods get an hour.",
         metavar="SECONDS",
     )
     threshold: Number = option(
@@ -79,6 +78,7 @@ class StudyOptions(Options):
         tidy=_tidy_list,
     )
     scheduler: Name | None = option(None, "A Dask scheduler for the work that repeats.", metavar="ADDRESS")
+    offline: bool = option(False, "Forbid every download, as DOTEARS_OFFLINE=1 does.")
     results: Name | None = _path(
         None, "The folder for the results. By default, one for this screen in data/08_reporting.", "DIR"
     )

@@ -4,9 +4,10 @@
 """
 
 import difflib
+import logging
 import sys
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, Field, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,18 @@ import yaml
 from dotears._support.atomic import write_all
 from dotears._support.errors import InputError
 from dotears._support.options import Options, declaration_of
+from dotears._support.wording import format_names
 from dotears.analyses.options import TrustOptions
 from dotears.evidence.de.table import DEOptions
 from dotears.evidence.string.lookup import StringOptions
 from dotears.io.options import ScreenOptions
+from dotears.methods.registry import DEFAULT_METHOD
 from dotears.methods.settings import FitSettings
 from dotears.simulation.studies.options import SimulationOptions
+from dotears.study.data import EXAMPLE
 from dotears.study.options import StudyOptions
+
+log = logging.getLogger(__name__)
 
 GROUPS: dict[str, type[Options]] = {
     "screen": ScreenOptions,
@@ -34,6 +40,11 @@ GROUPS: dict[str, type[Options]] = {
 }
 # Where a study's default is not the library's: that default, and a sentence on it.
 _IN_A_STUDY = {"string.source": ("auto", "auto is bulk, or made-up links for the example.")}
+# These decide where and how fast a study runs, and not what it finds.
+_PLUMBING = (
+    *("results", "raw_folder", "cache", "scheduler", "offline", "fit.threads", "screen.max_memory_gb"),
+    *(f"string.{name}" for name in ("api_url", "bulk_url", "timeout", "retries", "pause")),
+)
 _HEADER = """\
 # Written by `make generated` from the classes of options. Leave this file as it is.
 # Change a parameter for one run: kedro run --params file=screen.h5ad,fit.l1=0.2
@@ -65,35 +76,102 @@ def _parameter(prefix: str, declared: Field[Any]) -> Parameter:
     return Parameter(name, default, f"{declaration.meaning} {more}".strip(), declaration.metavar)
 
 
-def complete(given: Mapping[str, Any]) -> dict[str, Any]:
+def complete(given: Mapping[str, Any], is_read: Callable[[str], bool] | None = None) -> dict[str, Any]:
     """Return the nested parameters checked and tidied, with the default of each one that is not given.
 
     Kedro takes any name, so without this check a slip of the pen would silently run the defaults.
+    `is_read` says whether a lab's own node reads a name that is not ours. Without it, all such are refused.
     """
-    values = {parameter.name: parameter.default for parameter in list_parameters()}
-    for name, value in _dotted(given).items():
-        if name not in values:
-            same_ending = [known for known in values if known.split(".")[-1] == name.split(".")[-1]]
-            close = sorted(same_ending) or difflib.get_close_matches(name, [*values, *GROUPS])
-            hint = f"Did you mean {' or '.join(close)}?" if close else "conf/base lists them all."
-            raise InputError(f"There is no parameter `{name}`. {hint}")
-        values[name] = value
+    defaults = {parameter.name: parameter.default for parameter in list_parameters()}
+    values = defaults | dotted(given)
+    foreign = {name: value for name, value in values.items() if name not in defaults}
+    for name in foreign:
+        _check_foreign(name, list(defaults), is_read)
 
     def checked(kind: type[Options], prefix: str) -> dict[str, Any]:
         options = kind(**{declared.name: values[prefix + declared.name] for declared in fields(kind)})
         return {name: _as_in_yaml(value) for name, value in vars(options).items()}
 
-    return checked(StudyOptions, "") | {group: checked(kind, f"{group}.") for group, kind in GROUPS.items()}
+    groups = {group: checked(kind, f"{group}.") for group, kind in GROUPS.items()}
+    return checked(StudyOptions, "") | groups | nested(foreign)
 
 
-def _dotted(nested: Mapping[str, Any]) -> dict[str, Any]:
-    dotted = {str(name): value for name, value in nested.items() if name not in GROUPS}
-    for group in (group for group in GROUPS if group in nested):
-        if not isinstance(nested[group], Mapping):
-            members = ", ".join(f"{group}.{declared.name}" for declared in fields(GROUPS[group]))
-            raise InputError(f"`{group}` is a group. Set one of: {members}.")
-        dotted |= {f"{group}.{name}": value for name, value in nested[group].items()}
-    return dotted
+def _check_foreign(name: str, ours: list[str], is_read: Callable[[str], bool] | None) -> None:
+    group = name.partition(".")[0]
+    if group not in GROUPS and is_read and is_read(name):
+        return
+    if name in GROUPS:
+        members = ", ".join(known for known in ours if known.startswith(f"{name}."))
+        raise InputError(f"`{name}` is a group. Set one of: {members}.")
+    if whole := [known for known in ours if name.startswith(f"{known}.")]:
+        raise InputError(f"`{whole[0]}` is no group, so there is no parameter `{name}`.")
+    endings = {known.rpartition(".")[2]: known for known in reversed(ours)} | {"lambda1": "fit.l1"}
+    # A lab's group may well have a `seed` of its own, so only a name without a group is matched by its end.
+    close = [known for known in ours if known.endswith(f".{name}")]
+    close = close or [endings[end] for end in difflib.get_close_matches(name, endings, cutoff=0.8)]
+    close = close or difflib.get_close_matches(name, [*ours, *GROUPS], cutoff=0.8)
+    if close or group in GROUPS or is_read is None:
+        close = close or [known for known in ours if known.split(".")[-1] == name.split(".")[-1]]
+        hint = f"Did you mean {' or '.join(close)}?" if close else "conf/base lists them all."
+        raise InputError(f"There is no parameter `{name}`. {hint}")
+    log.warning("`%s` is no parameter of the study, and no node names it among its inputs.", name)
+
+
+def dotted(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Return nested parameters under dotted names. A name may have dots already."""
+    flat: dict[str, Any] = {}
+    for name, value in parameters.items():
+        if isinstance(value, Mapping) and value:
+            members = dotted(value, f"{prefix}{name}.")
+        else:
+            members = {} if value == {} and name in GROUPS else {f"{prefix}{name}": value}
+        if twice := [key for key in members if key in flat and flat[key] != members[key]]:
+            raise InputError(f"`{twice[0]}` is set twice, with and without a dot. Keep one.")
+        flat |= members
+    return flat
+
+
+def nested(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Return parameters with dotted names as nested ones."""
+    parameters: dict[str, Any] = {}
+    for name, value in flat.items():
+        *groups, last = name.split(".")
+        place = parameters
+        for group in groups:
+            if not isinstance(place.get(group), dict):
+                place[group] = {}
+            place = place[group]
+        place[last] = value
+    return parameters
+
+
+def deciding_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the parameters that have a value and can change a study's results, by their dotted names."""
+    plain = {name: vars(value) if isinstance(value, Options) else value for name, value in parameters.items()}
+    return {
+        name: _as_in_yaml(value)
+        for name, value in dotted(plain).items()
+        if value not in (None, [], (), {}) and not name.startswith("simulation.") and name not in _PLUMBING
+    }
+
+
+def changed_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of the deciding parameters that are not at their defaults."""
+    defaults = {parameter.name: [parameter.default] for parameter in list_parameters()}
+    defaults |= {"method": [DEFAULT_METHOD], "string.source": [StringOptions.source, EXAMPLE]}
+    deciding = deciding_parameters(parameters)
+    return {name: value for name, value in deciding.items() if value not in defaults.get(name, ())}
+
+
+def as_text(flat: Mapping[str, Any]) -> list[str]:
+    """Return each parameter as NAME=VALUE, with the folders cut from paths."""
+
+    def short(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{format_names(map(short, value), 3)}]"
+        return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else str(value)
+
+    return [f"{name}={short(value)}" for name, value in flat.items()]
 
 
 def _as_in_yaml(value: Any) -> Any:

@@ -1,1 +1,0 @@
-"""Differential expression, on all cells and on each held-out half."""

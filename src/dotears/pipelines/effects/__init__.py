@@ -1,1 +1,0 @@
-"""Every perturbation's effect on every gene, from the cells or from the user's table."""

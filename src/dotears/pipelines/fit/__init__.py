@@ -1,1 +1,0 @@
-"""Fits the chosen method and those that it is compared with."""

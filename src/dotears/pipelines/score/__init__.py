@@ -1,1 +1,0 @@
-"""The paper's scores, on the cells that were fitted."""

@@ -1,1 +1,0 @@
-"""Chooses the genes and reads their cells."""

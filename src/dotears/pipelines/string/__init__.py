@@ -1,1 +1,0 @@
-"""Known links: STRING's and the user's own."""

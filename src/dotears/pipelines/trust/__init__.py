@@ -1,1 +1,0 @@
-"""Held-out scores, the verdict, and the confidence of each edge."""

@@ -1,1 +1,0 @@
-"""The types of the catalog: the user's data, the working files and the results."""
