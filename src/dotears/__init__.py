@@ -9,14 +9,17 @@ if TYPE_CHECKING:
     from dotears.core.effects.effects import Effects
     from dotears.core.network.network import Network
     from dotears.io.effect_tables import read_effects
+    from dotears.modules.modules import Modules, find_modules
     from dotears.simulation.generators.example import example_screen
     from dotears.validation import validate
 
 __version__ = "0.2.0"
-__all__ = ["Effects", "InputError", "Network", "estimate_effects", "example_screen", "fit", "read_effects", "validate"]
+__all__ = ["Effects", "InputError", "Modules", "Network", "find_modules", "estimate_effects", "example_screen", "fit", "read_effects", "validate"]
 
 _HOMES = {
     "fit": "api",
+    "find_modules": "modules.modules",
+    "Modules": "modules.modules",
     "validate": "validation",
     "estimate_effects": "api",
     "read_effects": "io.effect_tables",

@@ -13,6 +13,7 @@ from dotears._support.atomic import replacing
 from dotears._support.errors import InputError
 from dotears._support.wording import counted
 from dotears.core.effects import checks, names, statistics, storage
+from dotears.core.effects.spread import errors_from_spread
 from dotears.core.pictures import legible
 from dotears.core.screen import NO_COLUMN
 
@@ -83,7 +84,7 @@ class Effects:
         settled["values"] = checks.checked_values(self.values)
         if self.errors is None:
             values = self.values.to_numpy()
-            spread = statistics.errors_from_spread(values, self.own_entries).astype(values.dtype)
+            spread = errors_from_spread(values, self.own_entries).astype(values.dtype)
             settled["errors"] = self._named(np.where(np.isnan(values), np.inf, spread))
             settled["details"] = {**self.details, ERRORS_ESTIMATED: True}
         else:

@@ -1,10 +1,13 @@
 """What follows from a table of effects alone: errors where it has none, its direction, and what worked."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, ndtr, ndtri
+
+if TYPE_CHECKING:
+    from dotears.core.effects.effects import Effects
 
 Direction = Literal["down", "up"]
 Entries = tuple[np.ndarray, np.ndarray]  # rows and columns
@@ -17,9 +20,6 @@ WORKED, FAILED, TOO_FEW_TO_TELL = "worked", "failed", "too few cells to tell"
 _MODEST_LOG2_CHANGE = 0.5
 _RESPONDER_Z = 4.0  # about what one responder among many genes needs
 _HALVED, _MANY_RESPONDERS = -1.0, 10
-_MEDIAN_TO_SD = 1 / ndtri(0.75)
-_VARIANCE_OF_LOG_MEDIAN = 1.36  # times 1/n, for the median size of n normal values
-_TIED_SHARE = 0.25  # of a gene's effects; if more are equal, the gene counts as rare
 _BLOCK = 256  # rows or columns at a time, which bounds the temporary arrays
 
 
@@ -36,42 +36,6 @@ def p_values(z: np.ndarray) -> np.ndarray:
 def log10_p_values(z: np.ndarray) -> np.ndarray:
     """Return the logarithms of those p-values, which stay finite where the p-values round to 0."""
     return (log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10)
-
-
-def errors_from_spread(values: np.ndarray, own: Entries) -> np.ndarray:
-    """Return a standard error for each gene (column), from the median size of its effects.
-
-    Most perturbations leave a gene alone, so its median effect is noise. The size is taken from zero, so
-    that an error of the controls, which shifts a whole column, counts too. A median of few values is noisy
-    itself, and is drawn towards the other genes' as far as that noise explains their differences.
-
-    A rare gene has one and the same effect wherever it got no counts, so its median hides its noise, and a
-    single count would pass for a response. Such a gene's error is at least the typical gene's.
-    """
-    is_rare = np.zeros(values.shape[1], dtype=bool)
-    n_tied = max(2, int(_TIED_SHARE * len(values)))
-    spread, n_known = np.zeros(values.shape[1]), np.zeros(values.shape[1], dtype=int)
-    for start in range(0, values.shape[1], _BLOCK):
-        block = slice(start, start + _BLOCK)
-        sizes = np.abs(values[:, block].T, order="C")
-        inside = (own[1] >= start) & (own[1] < block.stop)
-        sizes[own[1][inside] - start, own[0][inside]] = np.nan
-        sizes.sort()  # NaN comes last
-        is_rare[block] = (sizes[:, n_tied:] == sizes[:, :-n_tied]).any(axis=1)
-        n_known[block] = count = np.count_nonzero(~np.isnan(sizes), axis=1)
-        middle = np.take_along_axis(sizes, np.column_stack([(count - 1) // 2, count // 2]), axis=1).mean(1)
-        # A column that is mostly exact zeros has no median size to go by.
-        root_mean_square = np.sqrt(np.nansum(sizes**2, axis=1) / np.maximum(count, 1))
-        spread[block] = np.where(middle > 0, _MEDIAN_TO_SD * middle, root_mean_square)
-    if len(common := spread[~is_rare & (spread > 0)]):
-        spread = np.where(is_rare & (spread > 0), np.maximum(spread, np.median(common)), spread)
-    errors = np.full(len(spread), np.inf)
-    if (varies := spread > 0).any():
-        logs, noise = np.log(spread[varies]), _VARIANCE_OF_LOG_MEDIAN / n_known[varies]
-        centre, between = np.median(logs), max(logs.var() - noise.mean(), 0)
-        errors[varies] = np.exp(centre + (logs - centre) * between / (between + noise))
-        errors[n_known == 0] = np.exp(centre)
-    return errors
 
 
 def direction_of(own_z: np.ndarray) -> Direction | None:
@@ -140,3 +104,13 @@ def kind_of_loss(table: pd.DataFrame) -> str:
 def _pushed(table: pd.DataFrame, direction: Direction | None) -> pd.Series:
     own = table["target_effect"].astype(float)
     return own.abs() if direction is None else own if direction == "up" else -own
+
+
+def control_variance(effects: "Effects") -> np.ndarray:
+    """Return each gene's part of the squared errors that all rows share, because they share the controls."""
+    n_controls = effects.details.get("controls")
+    if not n_controls or "cells" not in effects.perturbations:
+        return np.zeros(effects.values.shape[1])
+    largest = np.argmax(cells := effects.perturbations["cells"].to_numpy())
+    variance = effects.errors.to_numpy()[largest] ** 2 * (cells[largest] / (cells[largest] + n_controls))
+    return np.where(np.isfinite(variance), variance, 0)

@@ -1,0 +1,138 @@
+"""Groups of perturbations that act alike, and pairs that act in opposite ways.
+
+The similarity of two perturbations is the cosine of their true responses, from the posterior: the product
+of the two means, over the root of both expected squared lengths. Noise therefore neither lowers it, as it
+does a correlation, nor makes two weak responses look alike. The two targets' own genes are left out.
+Large effects count most, since members of one complex share their main targets more than their side effects.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+
+from dotears.modules.denoising import Denoised
+from dotears.modules.noise import Standardised, row_blocks, squared_lengths
+from dotears.modules.programmes import Programmes, critical_z
+from dotears.modules.shrinkage import error_levels, shrink
+
+ALIKE, OPPOSITE = 0.8, -0.6  # the mean similarity within a group, and the most for an opposite pair
+FEWEST_FOR_GENERAL = 10  # perturbations that show a programme
+
+_SHOWN = 1 / 3  # of a squared response, from which a perturbation counts as showing a programme
+_OTHER_RESPONSE = 0.05  # of a driver's squared response, outside the broad programmes
+_MIXED_DRIVERS = 0.25  # the share of a general programme's drivers that have such another response
+_LEADING_GENES, _NEARLY = 3, 0.6  # an effect counts in full from this share of the third largest on
+_WEAKEST = 9.0  # the squared length, in standard errors, of a response that is worth comparing
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """Each perturbation's denoised response without the general programmes, in standard errors."""
+
+    mean: np.ndarray  # row × gene
+    squared_length: np.ndarray  # expected
+    own_gene: np.ndarray  # of each row, or negative
+
+    def similarity(self, rows: np.ndarray) -> np.ndarray:
+        """Return the similarities among these rows."""
+        mean, own = self.mean[rows], self.own_gene[rows]
+        result = mean @ mean.T
+        at_own = np.where(own >= 0, mean[:, own] ** 2, 0)
+        lengths = np.sqrt(np.maximum(self.squared_length[rows, None] - at_own, 1e-12, out=at_own), out=at_own)
+        result /= lengths
+        result /= lengths.T
+        np.fill_diagonal(result, 1)
+        return result.clip(-1, 1, out=result)
+
+
+def general_programmes(table: Standardised, programmes: Programmes, denoised: Denoised) -> np.ndarray:
+    """Return the mask of the programmes that many perturbations set off beside responses of their own.
+
+    That tells a stress response from a large complex, whose members do little else.
+    """
+    shown = programmes.scores**2 * squared_lengths(programmes.loadings)[:, None]
+    drivers = programmes.drivers & (shown > _SHOWN * squared_lengths(denoised.mean))
+    is_general = drivers.sum(axis=1) >= FEWEST_FOR_GENERAL
+    other = squared_lengths(_without(denoised.mean, table, programmes, is_general))
+    for p in np.flatnonzero(is_general):
+        is_mixed = other > np.maximum(_OTHER_RESPONSE * (other + shown[p]), 2 * _WEAKEST)
+        is_general[p] = is_mixed[drivers[p]].mean() >= _MIXED_DRIVERS
+    return is_general
+
+
+def specific_responses(
+    table: Standardised, programmes: Programmes, denoised: Denoised, general: np.ndarray, own_gene: np.ndarray
+) -> Responses:
+    """Return the responses without the `general` programmes, and with small effects weighted down."""
+    mean = _without(denoised.mean, table, programmes, general)
+    for block in row_blocks(mean):
+        sizes = np.abs(mean[block])
+        place = -min(_LEADING_GENES, sizes.shape[1])
+        leading = _NEARLY * np.partition(sizes, place, axis=1)[:, [place]]
+        mean[block] *= np.minimum(sizes / np.maximum(leading, 1e-6), 1)
+    return Responses(mean, squared_lengths(mean) + denoised.own_variance + _WEAKEST, own_gene)
+
+
+def find_groups(
+    table: Standardised, programmes: Programmes, responses: Responses, general: np.ndarray, single: np.ndarray
+) -> tuple[list[np.ndarray], list[tuple[int, int, float]]]:
+    """Return the rows of each group, and the opposite pairs with their similarity.
+
+    Average linkage proposes the groups. A member stays only if its raw effects show the others' response.
+    """
+    rows = np.flatnonzero(single & (squared_lengths(responses.mean) > _WEAKEST))
+    if len(rows) < 2:
+        return [], []
+    similarity = responses.similarity(rows)
+    tree = hierarchy.linkage(squareform(1 - similarity, checks=False), "average")
+    labels = hierarchy.fcluster(tree, 1 - ALIKE, "distance")
+    test = _SharedResponseTest(table, programmes, general)
+    groups = []
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        members = rows[labels == label]
+        while len(members) > 1 and not (passes := test.z_scores(members) > test.critical).all():
+            # Of two, the stronger vouches for the weaker.
+            if len(members) == 2 and passes.any():
+                break
+            members = members[passes]
+        if len(members) > 1:
+            groups.append(members)
+    pairs = {tuple(sorted(pair)) for pair in enumerate(similarity.argmin(axis=1).tolist())}
+    opposites = [
+        (int(rows[one]), int(rows[other]), float(similarity[one, other]))
+        for one, other in sorted(pairs)
+        if similarity[one, other] < OPPOSITE and test.z_scores(rows[[one, other]], -1).max() > test.critical
+    ]
+    return groups, opposites
+
+
+class _SharedResponseTest:
+    """Tests a row's raw effects along the shrunk mean of other rows, whose noise is independent of its own."""
+
+    def __init__(self, table: Standardised, programmes: Programmes, general: np.ndarray) -> None:
+        self.table, self.programmes, self.general = table, programmes, general
+        self.levels = error_levels(table.gene_error)
+        self.critical = critical_z(len(table.z) * (len(table.z) - 1) // 2)
+
+    def z_scores(self, rows: np.ndarray, sign: int = 1) -> np.ndarray:
+        """Return each row's z-score. The gene that adds most is left out, since one target makes no group."""
+        table, programmes = self.table, self.programmes
+        z = table.z[rows] - programmes.control_error[table.batch[rows]] / table.row_error[rows, None]
+        z -= programmes.scores[self.general][:, rows].T @ programmes.loadings[self.general]
+        z *= np.minimum(table.precision[rows], 1) ** 0.5
+        others = shrink((z.sum(axis=0) - z) / np.float32((len(rows) - 1) ** 0.5), self.levels).mean
+        others *= table.precision[rows] > 0
+        others[np.arange(len(rows)), (sign * others * z).argmax(axis=1)] = 0
+        variance = squared_lengths(others) * table.noise_variance(others) * programmes.residual_variance[rows]
+        return sign * np.vecdot(others, z) / np.sqrt(np.maximum(variance, 1e-30))
+
+
+def _without(mean: np.ndarray, table: Standardised, programmes: Programmes, chosen: np.ndarray) -> np.ndarray:
+    """Return the denoised effects less some programmes, and 0 where nothing was measured."""
+    scores, loadings = programmes.scores[chosen].T, programmes.loadings[chosen]
+    rest = np.empty_like(mean)
+    for block in row_blocks(rest):
+        rest[block] = (mean[block] - scores[block] @ loadings) * (table.precision[block] > 0)
+    return rest
