@@ -13,6 +13,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pandas as pd
+from dotears.analyses.study import evaluate
 
 from dotears.analyses.edges import edge_table
 from dotears.analyses.evidence import Evidence
@@ -20,7 +21,6 @@ from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
 from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.stability import edge_confidence
-from dotears.analyses.study import evaluate
 from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects
 from dotears.core.square import CONTROL

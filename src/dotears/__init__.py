@@ -14,7 +14,18 @@ if TYPE_CHECKING:
     from dotears.validation import validate
 
 __version__ = "0.2.0"
-__all__ = ["Effects", "InputError", "Modules", "Network", "find_modules", "estimate_effects", "example_screen", "fit", "read_effects", "validate"]
+__all__ = [
+    "Effects",
+    "InputError",
+    "Modules",
+    "Network",
+    "find_modules",
+    "estimate_effects",
+    "example_screen",
+    "fit",
+    "read_effects",
+    "validate",
+]
 
 _HOMES = {
     "fit": "api",

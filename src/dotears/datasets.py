@@ -172,5 +172,11 @@ class MlflowRunDataset(KeyedDataset):
 
 def _run_in_words(started: float, parameters: Mapping[str, Any]) -> str:
     changed = ", ".join(as_text(changed_parameters(parameters))) or "the default parameters"
-    data = "" if any(parameters[name] for name in ("file", "effects", "download")) else " of the SIMULATED example"
-    return f"From the run{data} of {time.strftime('%Y-%m-%d %H:%M', time.localtime(started))}, with {changed}."
+    data = (
+        ""
+        if any(parameters[name] for name in ("file", "effects", "download"))
+        else " of the SIMULATED example"
+    )
+    return (
+        f"From the run{data} of {time.strftime('%Y-%m-%d %H:%M', time.localtime(started))}, with {changed}."
+    )

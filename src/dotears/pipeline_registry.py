@@ -20,7 +20,9 @@ def register_pipelines() -> dict[str, Pipeline]:
     """Return every pipeline by its name. The default is the study, with any pipelines that a lab has added."""
     study = study_pipeline()
     parts = {tag: study.only_nodes_with_tags(tag) for node in study.nodes for tag in node.tags}
-    found = [import_module(f"dotears.pipelines.{one.name}") for one in pkgutil.iter_modules(pipelines.__path__)]
+    found = [
+        import_module(f"dotears.pipelines.{one.name}") for one in pkgutil.iter_modules(pipelines.__path__)
+    ]
     added = {
         module.__name__.rpartition(".")[2]: module.create_pipeline()
         for module in found

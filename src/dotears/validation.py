@@ -101,7 +101,9 @@ def validate(
             store = store_in(held.enter_context(tempfile.TemporaryDirectory(prefix="dotears-")))
         else:
             store = store_in(parameters["cache"])
-            log.info("Steps are cached in %s, with the selected cells' counts. You may delete it.", store.folder)
+            log.info(
+                "Steps are cached in %s, with the selected cells' counts. You may delete it.", store.folder
+            )
         run = Run(parameters, pipeline, catalog, store)
         if in_memory:
             pipeline -= pipeline.only_nodes_with_outputs("screen_files")
@@ -133,7 +135,9 @@ def _pipeline(out: str | Path | None, analyses: Sequence[str] | None) -> Pipelin
         if analyses is not None:
             raise InputError("The report needs every analysis. Leave out `analyses` or `out`.")
         return study
-    known = sorted(name.removeprefix("analyses.") for name in study.all_outputs() if name.startswith("analyses."))
+    known = sorted(
+        name.removeprefix("analyses.") for name in study.all_outputs() if name.startswith("analyses.")
+    )
     for name in analyses or ():
         if name not in known:
             raise InputError(f"There is no analysis {name!r}. Choose from: {', '.join(known)}.")

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from dotears.analyses.study import evaluate
 
 from dotears.analyses.evidence import Evidence
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
 from dotears.analyses.shortlist.doubts import middle_genes
 from dotears.analyses.shortlist.selection import shortlist
-from dotears.analyses.study import evaluate
 from dotears.core.effects.effects import Effects
 from dotears.evidence.links import Links, pair_table
 from dotears.methods.fitting import fit_method

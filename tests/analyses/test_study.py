@@ -6,11 +6,11 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from dotears.analyses.study import evaluate
 
 from dotears.analyses.grid import Grid, Measured
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.study import evaluate
 from dotears.cells.prepared import prepare_screen
 from dotears.effects import effects_of, shuffled_labels
 from dotears.io.options import ScreenOptions

@@ -1,7 +1,8 @@
 import os
 
-from dotears.study import cache as caching
 from dotears.study.cache import Cache
+
+from dotears.study import cache as caching
 
 STEP = "dotears.pipelines.effects.nodes"
 

@@ -10,7 +10,6 @@ from urllib.parse import urlparse
 
 import psutil
 import pytest
-
 from dotears.study.tracking.runs import log_run
 
 

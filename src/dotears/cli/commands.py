@@ -94,7 +94,11 @@ def effects(files: tuple[str, ...], out: Path, **flags: Any) -> None:
 @main.command()
 @click.argument("files", metavar="[FILE]...", nargs=-1)
 @click.option("--out", type=_PATH, metavar="DIR", required=True, help="For the results and the MLflow log.")
-@click.option("--string", metavar="bulk|api|none|PATH", help="STRING's links. bulk downloads its files once; api sends it names.")
+@click.option(
+    "--string",
+    metavar="bulk|api|none|PATH",
+    help="STRING's links. bulk downloads its files once; api sends it names.",
+)
 @flags_named(StudyOptions, _STUDY_FLAGS)
 @flags_of(ScreenOptions, FitSettings, study=True)
 @click.option(

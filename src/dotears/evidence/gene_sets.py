@@ -18,11 +18,12 @@ from dotears.io.tables import read_rows
 log = logging.getLogger(__name__)
 
 PUBLIC, NONE = "public", "none"
-HALLMARK_CITATION = (
-    "Liberzon et al. (2015). The Molecular Signatures Database hallmark gene set collection. Cell Systems 1, 417."
-)
+HALLMARK_CITATION = "Liberzon et al. (2015). The Molecular Signatures Database hallmark gene set collection. Cell Systems 1, 417."
 MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"
-_HALLMARK = {HUMAN: "2025.1.Hs/h.all.v2025.1.Hs.symbols.gmt", MOUSE: "2025.1.Mm/mh.all.v2025.1.Mm.symbols.gmt"}
+_HALLMARK = {
+    HUMAN: "2025.1.Hs/h.all.v2025.1.Hs.symbols.gmt",
+    MOUSE: "2025.1.Mm/mh.all.v2025.1.Mm.symbols.gmt",
+}
 
 GivenSets = str | os.PathLike[str] | Mapping[str, Iterable[str]] | None
 
@@ -41,15 +42,21 @@ def gene_sets_for(genes: Sequence[str], given: GivenSets, cache: str | Path | No
     if isinstance(given, Mapping):
         return _matched(given, genes, "The gene sets")
     if not isinstance(given, str | os.PathLike | None):
-        raise InputError("`gene_sets` must be the path of a GMT file, or a dict from names to lists of genes.")
+        raise InputError(
+            "`gene_sets` must be the path of a GMT file, or a dict from names to lists of genes."
+        )
     if given == NONE:
         return GeneSets(unavailable="Gene sets were turned off.")
     if given not in (None, PUBLIC):
         return _matched(read_gmt(Path(given)), genes, f"The gene sets of {given}")  # type: ignore[arg-type]
     if (species := species_of(genes)) not in _HALLMARK:
-        return GeneSets(unavailable="The public sets are for human and mouse. Give a GMT file as `gene_sets`.")
+        return GeneSets(
+            unavailable="The public sets are for human and mouse. Give a GMT file as `gene_sets`."
+        )
     try:
-        file = download(f"{MSIGDB}/{_HALLMARK[species]}", Path(cache or user_cache_dir("dotears")) / "gene_sets")
+        file = download(
+            f"{MSIGDB}/{_HALLMARK[species]}", Path(cache or user_cache_dir("dotears")) / "gene_sets"
+        )
         return GeneSets(_matched(read_gmt(file), genes, "The hallmark sets").sets, is_hallmark=True)
     except (Unreachable, OSError) as error:
         cause = f"The hallmark sets could not be downloaded: {error}. Give a GMT file as `gene_sets`."
@@ -66,7 +73,9 @@ def read_gmt(path: Path) -> dict[str, list[str]]:
         # The description is kept, since some files lack it, and it matches no gene. Enrichr adds ",1.0".
         sets.setdefault(name, []).extend(cell.partition(",")[0] for cell in cells if cell)
     if not any(len(genes) > 1 for genes in sets.values()):
-        raise InputError(f"{path} is no GMT file. Each line needs a name, a description and genes, between tabs.")
+        raise InputError(
+            f"{path} is no GMT file. Each line needs a name, a description and genes, between tabs."
+        )
     return sets
 
 

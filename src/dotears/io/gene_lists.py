@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dotears._support.errors import InputError
+from dotears._support.wording import format_names
 from dotears.io.options import names_a_file
 from dotears.io.symbols import Symbols
 from dotears.io.tables import heading_key, is_summary, read_rows
@@ -76,3 +77,16 @@ def read_gene_list(path: str | Path, known: Iterable[str] = ()) -> list[str]:
     if not any(names):
         raise InputError(f"{path} holds no gene names. Put one on each line.")
     return list(dict.fromkeys(filter(None, names)))
+
+
+def named_among(given: str | Path | Iterable[str], known: Iterable[str], option: str) -> set[str]:
+    """Return those of the `known` names that a file or a list has, in any spelling. None at all is an error."""
+    symbols = Symbols(known)
+    names = read_gene_list(given) if isinstance(given, str | Path) else list(given)
+    found = {symbols.names[place] for name in names for place in symbols.spelled(name)}
+    if not found:
+        raise InputError(
+            f"`{option}` ({format_names(names, 3)}) names none of the screen's ({format_names(symbols.names, 3)}). "
+            "Name the genes of both in the same way, or leave it out."
+        )
+    return found

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from dotears._support.options import Count, Name, Number, Options, PositiveCount, option
+from dotears._support.options import Count, Name, Names, Number, Options, PositiveCount, option
 
 
 @dataclass(frozen=True)
@@ -35,4 +35,10 @@ class FitSettings(Options):
         "An edge list that posterior takes as a hint, trusted as far as the screen bears it out.",
         metavar="FILE",
         wanted="a path",
+    )
+    regulators: Name | Names | None = option(
+        None,
+        "Transcription factors, as a file or a list. posterior prefers them as the source of a group's edges.",
+        metavar="FILE",
+        wanted="a path or a list of names",
     )

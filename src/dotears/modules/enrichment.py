@@ -29,7 +29,9 @@ def enrichment_of(z_scores: pd.DataFrame, gene_sets: Mapping[str, Collection[str
     for module, z in zip(z_scores.index, z_scores.to_numpy(), strict=True):
         rows = []
         for direction, signed in (("up", z), ("down", -z)):
-            top = np.argsort(-signed, kind="stable")[: min(_MOST_MEMBERS, np.count_nonzero(signed > _MEMBER_Z))]
+            top = np.argsort(-signed, kind="stable")[
+                : min(_MOST_MEMBERS, np.count_nonzero(signed > _MEMBER_Z))
+            ]
             tests = calc_pvalues(set(genes[top]), measured, background) if len(top) else ()
             for name, p, odds, overlap, size, hits in zip(*tests, strict=True):
                 shared = ", ".join(gene for gene in genes[top] if gene in hits)
@@ -37,5 +39,7 @@ def enrichment_of(z_scores: pd.DataFrame, gene_sets: Mapping[str, Collection[str
         if rows:
             table = pd.DataFrame(rows, columns=COLUMNS).sort_values("pvalue").drop_duplicates("gene_set")
             untested = np.ones(len(measured) - len(table))
-            tables.append(table.assign(padj=false_discovery_control([*table["pvalue"], *untested])[: len(table)]))
+            tables.append(
+                table.assign(padj=false_discovery_control([*table["pvalue"], *untested])[: len(table)])
+            )
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)

@@ -3,7 +3,8 @@
 The similarity of two perturbations is the cosine of their true responses, from the posterior: the product
 of the two means, over the root of both expected squared lengths. Noise therefore neither lowers it, as it
 does a correlation, nor makes two weak responses look alike. The two targets' own genes are left out.
-Large effects count most, since members of one complex share their main targets more than their side effects.
+Members of one complex may share their main targets and differ in their side effects. So a positive cosine is
+also taken with the small effects weighted down, and the larger of the two counts.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ FEWEST_FOR_GENERAL = 10  # perturbations that show a programme
 
 _SHOWN = 1 / 3  # of a squared response, from which a perturbation counts as showing a programme
 _OTHER_RESPONSE = 0.05  # of a driver's squared response, outside the broad programmes
+_WIDESPREAD = 0.1  # of all perturbations; beyond it, any clear other response counts
 _MIXED_DRIVERS = 0.25  # the share of a general programme's drivers that have such another response
 _LEADING_GENES, _NEARLY = 3, 0.6  # an effect counts in full from this share of the third largest on
 _WEAKEST = 9.0  # the squared length, in standard errors, of a response that is worth comparing
@@ -32,19 +34,36 @@ class Responses:
     """Each perturbation's denoised response without the general programmes, in standard errors."""
 
     mean: np.ndarray  # row × gene
-    squared_length: np.ndarray  # expected
+    variance: np.ndarray  # of each row, summed over the genes
     own_gene: np.ndarray  # of each row, or negative
 
     def similarity(self, rows: np.ndarray) -> np.ndarray:
         """Return the similarities among these rows."""
-        mean, own = self.mean[rows], self.own_gene[rows]
-        result = mean @ mean.T
-        at_own = np.where(own >= 0, mean[:, own] ** 2, 0)
-        lengths = np.sqrt(np.maximum(self.squared_length[rows, None] - at_own, 1e-12, out=at_own), out=at_own)
-        result /= lengths
-        result /= lengths.T
+        mean = self.mean[rows]
+        result = self._cosines(mean, rows)
+        for block in row_blocks(mean):
+            sizes, place = np.abs(mean[block]), -min(_LEADING_GENES, mean.shape[1])
+            leading = _NEARLY * np.partition(sizes, place, axis=1)[:, [place]]
+            mean[block] *= np.minimum(sizes / np.maximum(leading, 1e-6), 1)
+        np.maximum(result, self._cosines(mean, rows), out=result, where=result > 0)
         np.fill_diagonal(result, 1)
         return result.clip(-1, 1, out=result)
+
+    def _cosines(self, mean: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        own, result = self.own_gene[rows], mean @ mean.T
+        lengths = mean[:, own]
+        lengths *= lengths * (own >= 0)
+        np.subtract((squared_lengths(mean) + self.variance[rows])[:, None], lengths, out=lengths)
+        np.sqrt(lengths.clip(_WEAKEST, out=lengths), out=lengths)
+        result /= lengths
+        result /= lengths.T
+        return result
+
+
+def shown_programmes(programmes: Programmes, denoised: Denoised) -> tuple[np.ndarray, np.ndarray]:
+    """Return each programme's squared length in each row, and where that is much of the row's response."""
+    shown = programmes.scores**2 * squared_lengths(programmes.loadings)[:, None]
+    return shown, programmes.drivers & (shown > _SHOWN * squared_lengths(denoised.mean))
 
 
 def general_programmes(table: Standardised, programmes: Programmes, denoised: Denoised) -> np.ndarray:
@@ -52,12 +71,12 @@ def general_programmes(table: Standardised, programmes: Programmes, denoised: De
 
     That tells a stress response from a large complex, whose members do little else.
     """
-    shown = programmes.scores**2 * squared_lengths(programmes.loadings)[:, None]
-    drivers = programmes.drivers & (shown > _SHOWN * squared_lengths(denoised.mean))
+    shown, drivers = shown_programmes(programmes, denoised)
     is_general = drivers.sum(axis=1) >= FEWEST_FOR_GENERAL
     other = squared_lengths(_without(denoised.mean, table, programmes, is_general))
     for p in np.flatnonzero(is_general):
-        is_mixed = other > np.maximum(_OTHER_RESPONSE * (other + shown[p]), 2 * _WEAKEST)
+        least_share = _OTHER_RESPONSE * (drivers[p].mean() < _WIDESPREAD)
+        is_mixed = other > np.maximum(least_share * (other + shown[p]), 2 * _WEAKEST)
         is_general[p] = is_mixed[drivers[p]].mean() >= _MIXED_DRIVERS
     return is_general
 
@@ -65,14 +84,9 @@ def general_programmes(table: Standardised, programmes: Programmes, denoised: De
 def specific_responses(
     table: Standardised, programmes: Programmes, denoised: Denoised, general: np.ndarray, own_gene: np.ndarray
 ) -> Responses:
-    """Return the responses without the `general` programmes, and with small effects weighted down."""
+    """Return the responses without the `general` programmes."""
     mean = _without(denoised.mean, table, programmes, general)
-    for block in row_blocks(mean):
-        sizes = np.abs(mean[block])
-        place = -min(_LEADING_GENES, sizes.shape[1])
-        leading = _NEARLY * np.partition(sizes, place, axis=1)[:, [place]]
-        mean[block] *= np.minimum(sizes / np.maximum(leading, 1e-6), 1)
-    return Responses(mean, squared_lengths(mean) + denoised.own_variance + _WEAKEST, own_gene)
+    return Responses(mean, denoised.own_variance + _WEAKEST, own_gene)
 
 
 def find_groups(

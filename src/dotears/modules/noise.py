@@ -88,7 +88,9 @@ class CellStates:
         if not len(self.directions):
             return np.zeros_like(z)
         scores = (z @ self.directions.T / self.spread).T
-        return ((scores - shrink(scores, error_levels(np.ones(len(z)))).mean).T * self.spread) @ self.directions
+        return (
+            (scores - shrink(scores, error_levels(np.ones(len(z)))).mean).T * self.spread
+        ) @ self.directions
 
 
 def find_cell_states(table: Standardised) -> CellStates:

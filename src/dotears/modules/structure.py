@@ -9,9 +9,11 @@ import pandas as pd
 from dotears.core.effects.effects import Effects
 from dotears.modules import groups as grouping
 from dotears.modules.denoising import Denoised, denoise
-from dotears.modules.noise import Standardised, squared_lengths, standardise
+from dotears.modules.noise import Standardised, row_blocks, squared_lengths, standardise
 from dotears.modules.programmes import Programmes, factorise
+from dotears.modules.shrinkage import error_levels, shrink
 
+_RIDGE = 0.01  # keeps programmes with like scores apart
 _MEMBER_Z = 3.0  # of a gene's loading
 
 
@@ -26,8 +28,12 @@ class Structure:
     loading_z: pd.DataFrame
     summary: pd.DataFrame  # by programme
     groups: dict[str, list[str]]  # the largest response first, and within a group too
+    breadth: dict[str, int]  # how many perturbations show a group's main programme, its members included
+    doses: dict[str, np.ndarray]  # how much of its group's mean response each member shows
     group_similarity: dict[str, float]  # the mean over the pairs of members
     opposites: pd.DataFrame
+    row_error: pd.Series  # an effect's usual error is its row's times its gene's
+    gene_error: pd.Series
 
 
 _structures: WeakKeyDictionary[Effects, Structure] = WeakKeyDictionary()
@@ -66,6 +72,32 @@ def similarities(effects: Effects) -> np.ndarray:
     return responses.similarity(np.argsort(rows))
 
 
+def loadings_beyond(effects: Effects, rows: pd.Index, explained: np.ndarray) -> pd.DataFrame:
+    """Return the programmes' loadings, fitted again to what `explained` (rows × genes) leaves of these rows."""
+    structure, places = structure_of(effects), effects.values.index.get_indexer(rows)
+    row_error, gene_error = structure.row_error[rows].to_numpy(), structure.gene_error.to_numpy()
+    # The last regressor takes the controls' error.
+    scores = (
+        np.column_stack([structure.scores.loc[rows], np.ones(len(rows), np.float32)]) / row_error[:, None]
+    )
+    is_own = np.zeros(effects.values.shape, dtype=bool)
+    is_own[effects.own_entries] = True
+    products = np.zeros((scores.shape[1], len(gene_error)))
+    for block in row_blocks(explained):
+        values, errors = (table.to_numpy()[places[block]] for table in (effects.values, effects.errors))
+        usual = np.outer(row_error[block], gene_error)
+        left = (np.nan_to_num(values) - explained[block]) / usual * np.minimum((usual / errors) ** 2, 1)
+        products += scores[block].T @ (left * ~is_own[places[block]])
+    gram = scores.T.astype(float) @ scores
+    covariance = np.linalg.inv(gram + _RIDGE * np.diag(gram.diagonal() + 1e-12))
+    error = np.sqrt(np.einsum("pq,qr,rp->p", covariance, gram, covariance, optimize=True))[:-1, None].clip(
+        1e-12
+    )
+    z = ((covariance @ products)[:-1] / error).astype(np.float32)
+    loadings = shrink(z, error_levels(gene_error)).mean * error * gene_error
+    return pd.DataFrame(loadings.astype(np.float32), *structure.loadings.axes)
+
+
 def _order(effects: Effects) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows and the genes by name, so that their given order changes nothing."""
     return effects.values.index.argsort(), effects.values.columns.argsort()
@@ -92,24 +124,38 @@ def _find(effects: Effects) -> Structure:
     general = grouping.general_programmes(table, programmes, posterior)
     responses = _responses(effects, table, programmes, posterior, general)
     total = float(squared_lengths(posterior.mean).sum() + posterior.own_variance.sum())
+    shows = grouping.shown_programmes(programmes, posterior)[1]
     del posterior
     found, opposites = grouping.find_groups(table, programmes, responses, general, effects.is_single[rows])
 
-    names, size = effects.values.index[rows], responses.squared_length * table.row_error**2
-    found.sort(key=lambda members: -size[members].sum())
+    names, size = effects.values.index[rows], squared_lengths(responses.mean) * table.row_error**2
+    found = sorted((own[np.argsort(-size[own])] for own in found), key=lambda own: -size[own].sum())
     members_of = {f"group {number}": members for number, members in enumerate(found, 1)}
     pairs = [(names[one], names[other], value) for one, other, value in sorted(opposites, key=lambda o: o[2])]
     return Structure(
         programmes,
         general,
         *_named_programmes(effects, table, programmes, general, total),
-        groups={name: names[own[np.argsort(-size[own])]].tolist() for name, own in members_of.items()},
+        groups={name: names[own].tolist() for name, own in members_of.items()},
+        breadth={
+            name: int(shows.sum(axis=1)[~general & (shows[:, own].mean(axis=1) > 0.5)].max(initial=len(own)))
+            for name, own in members_of.items()
+        },
+        doses={name: _doses(responses.mean[own], table, own) for name, own in members_of.items()},
         group_similarity={
             name: float(responses.similarity(own)[np.triu_indices(len(own), 1)].mean())
             for name, own in members_of.items()
         },
         opposites=pd.DataFrame(pairs, columns=["first", "second", "similarity"]),
+        row_error=pd.Series(table.row_error, names),
+        gene_error=pd.Series(table.gene_error[np.argsort(genes)], effects.values.columns),
     )
+
+
+def _doses(responses: np.ndarray, table: Standardised, rows: np.ndarray) -> np.ndarray:
+    responses = responses * table.row_error[rows, None] * (table.precision[rows] > 0).all(axis=0)
+    mean = responses.mean(axis=0)
+    return responses @ mean / max(mean @ mean, 1e-30)
 
 
 def _named_programmes(

@@ -52,7 +52,14 @@ def create_pipeline() -> Pipeline:
     return Pipeline(
         [
             *map(_node, computed),
-            step(resample_edges, refits, "confidence", name="analyses.resample_edges", pipeline="trust", reuse=False),
+            step(
+                resample_edges,
+                refits,
+                "confidence",
+                name="analyses.resample_edges",
+                pipeline="trust",
+                reuse=False,
+            ),
             step(collect_results, results, "findings", name="analyses.collect_results", pipeline="report"),
         ]
     )
@@ -101,7 +108,9 @@ def _node(analysis: type[Analysis]) -> Node:
 
     @functools.wraps(analysis.compute, assigned=("__module__", "__name__", "__doc__"))
     def compute(*values: Any) -> Any:
-        return analysis.compute(**parts_of({name: values[datasets.index(dataset_of(name))] for name in names}))
+        return analysis.compute(
+            **parts_of({name: values[datasets.index(dataset_of(name))] for name in names})
+        )
 
     compute.__signature__ = inspect.signature(lambda *values: None)  # type: ignore[attr-defined]
     name = f"analyses.{analysis.name}"

@@ -24,7 +24,9 @@ log = logging.getLogger(__name__)
 def create_pipeline() -> Pipeline:
     """Return the pipeline `effects`."""
     inputs = ["screen_files", "params:screen"]
-    return Pipeline([step(estimate_effects, inputs, "effects", name="read.estimate_effects", pipeline="effects")])
+    return Pipeline(
+        [step(estimate_effects, inputs, "effects", name="read.estimate_effects", pipeline="effects")]
+    )
 
 
 def estimate_effects(source: ScreenSource, options: ScreenOptions) -> StudyEffects:

@@ -39,7 +39,9 @@ def create_pipeline() -> Pipeline:
         (posterior_by_condition, ["effects", "params:method", "params:fit"], "condition_fits"),
         (collect_networks, ["params:method", "params:baselines", "condition_fits", *fits], "networks"),
     ]
-    return Pipeline([step(*node, name=f"fit.{node[0].__name__}", pipeline="fit", reuse=False) for node in nodes])
+    return Pipeline(
+        [step(*node, name=f"fit.{node[0].__name__}", pipeline="fit", reuse=False) for node in nodes]
+    )
 
 
 def dotears_with_controls(
@@ -92,7 +94,9 @@ def collect_networks(
     *others: Fits,
 ) -> StudyNetworks:
     """Put the fits in the order in which they are compared, the chosen method first, and say which failed."""
-    fitted = {name: fits for part in (without_controls, with_controls, *others) for name, fits in part.items()}
+    fitted = {
+        name: fits for part in (without_controls, with_controls, *others) for name, fits in part.items()
+    }
     failures = {name: fits.whole.cause for name, fits in fitted.items() if isinstance(fits.whole, NoFit)}
     failures |= {name: _NEEDS_CELLS for name in baselines if name not in fitted}
     for name, cause in failures.items():
@@ -118,7 +122,9 @@ def _settings_of(names: Sequence[str], chosen: str, settings: FitSettings) -> di
     """Return the settings that each method reads, so that a stored network tells of no others."""
     shared = settings_to_compare(chosen, names, settings)
     return {
-        name: FitSettings(**{key: vars(shared[name])[key] for key in (*METHODS[name].settings, "options", "threads")})
+        name: FitSettings(
+            **{key: vars(shared[name])[key] for key in (*METHODS[name].settings, "options", "threads")}
+        )
         for name in names
     }
 

@@ -21,7 +21,9 @@ log = logging.getLogger(__name__)
 def create_pipeline() -> Pipeline:
     """Return the pipeline `ingest`."""
     inputs = ["screen", "params:raw_folder", "params:cache"]
-    return Pipeline([step(ingest, inputs, "screen_files", name="read.ingest", pipeline="ingest", reuse=False)])
+    return Pipeline(
+        [step(ingest, inputs, "screen_files", name="read.ingest", pipeline="ingest", reuse=False)]
+    )
 
 
 def ingest(screen: ScreenSource, raw_folder: str, cache: str) -> ScreenSource:

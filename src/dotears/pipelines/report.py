@@ -17,7 +17,17 @@ from dotears.study.results_folder import Content
 from dotears.study.run import step
 from dotears.study.tracking import LoggedRun
 
-SHOWN = ("screen_files", "cells", "effects", "networks", "de", "string", "references", "findings", "parameters")
+SHOWN = (
+    "screen_files",
+    "cells",
+    "effects",
+    "networks",
+    "de",
+    "string",
+    "references",
+    "findings",
+    "parameters",
+)
 # The effects do not depend on how the network is fitted, and are most of the folder's size.
 _NOT_COPIED_TO_MLFLOW = (".h5ad", ".svg")
 

@@ -18,7 +18,9 @@ def create_pipeline() -> Pipeline:
         (write_studies, ["simulation_fits", "simulation_summary"], "simulation_results"),
         (log_studies, ["simulation_results", "simulation_summary", "params:simulation"], "simulation_run"),
     ]
-    return Pipeline([step(*node, name=node[0].__name__, pipeline="simulation", reuse=False) for node in nodes])
+    return Pipeline(
+        [step(*node, name=node[0].__name__, pipeline="simulation", reuse=False) for node in nodes]
+    )
 
 
 def run_studies(options: SimulationOptions, cache: str) -> pd.DataFrame:

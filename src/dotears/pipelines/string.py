@@ -23,8 +23,21 @@ def create_pipeline() -> Pipeline:
     string, references = ["params:string", "params:cache"], ["params:references", "params:fit.hints"]
     return Pipeline(
         [
-            step(look_up_string, genes + string, "string", name="evidence.STRING", pipeline="string", reuse=False),
-            step(read_references, genes + references, "references", name="evidence.own_edge_lists", pipeline="string"),
+            step(
+                look_up_string,
+                genes + string,
+                "string",
+                name="evidence.STRING",
+                pipeline="string",
+                reuse=False,
+            ),
+            step(
+                read_references,
+                genes + references,
+                "references",
+                name="evidence.own_edge_lists",
+                pipeline="string",
+            ),
         ]
     )
 

@@ -57,7 +57,9 @@ class LayeredConfigLoader(OmegaConfigLoader):
         merged = {name: value for layer in layers.values() for name, value in layer.items()} | given
         for name, value in layers.get(_LOCAL, {}).items():
             if name not in given and merged[name] != value:
-                log.warning("The environment %s sets `%s`, so that of conf/local is not used.", self.env, name)
+                log.warning(
+                    "The environment %s sets `%s`, so that of conf/local is not used.", self.env, name
+                )
         return nested(merged)
 
     def _environments(self) -> list[str]:
@@ -87,7 +89,9 @@ class StudyContext(KedroContext):
     takes the place of the parameters that name the data.
     """
 
-    def __init__(self, *args: Any, alone: bool = False, in_memory: ScreenSource | None = None, **kwargs: Any) -> None:
+    def __init__(
+        self, *args: Any, alone: bool = False, in_memory: ScreenSource | None = None, **kwargs: Any
+    ) -> None:
         super().__init__(*args, **kwargs)
         self._alone, self._in_memory = alone, in_memory
         loader = self.config_loader
@@ -141,7 +145,9 @@ class StudyContext(KedroContext):
     def _completed(self, catalog: dict[str, Any]) -> dict[str, Any]:
         """Return the catalog with the paths that follow from the parameters."""
         parameters = self.parameters
-        source = {field.name: parameters[field.name] for field in fields(ScreenSource) if field.name in parameters}
+        source = {
+            field.name: parameters[field.name] for field in fields(ScreenSource) if field.name in parameters
+        }
         catalog["screen"] |= {"filepath": source.pop("file"), **source}
         catalog["results"] |= {"filepath": parameters["results"], "inputs": self.input_files}
         for name, entry in catalog.items():
@@ -182,11 +188,15 @@ def _check_for_table(parameters: dict[str, Any]) -> None:
     """Refuse the parameters that need cells, in a study of a table of effects."""
     if not METHODS[parameters["method"]].fit_effects:
         able = ", ".join(name for name, method in METHODS.items() if method.fit_effects)
-        raise InputError(f"The method {parameters['method']!r} needs cells. For a table, choose one of: {able}.")
+        raise InputError(
+            f"The method {parameters['method']!r} needs cells. For a table, choose one of: {able}."
+        )
     usual = vars(ScreenOptions())
     for name, value in vars(ScreenOptions(**parameters["screen"])).items():
         if name not in ("genes", "max_memory_gb") and value != usual[name]:
-            raise InputError(f"`{name}` says how to read cells, and this is a table of effects. Leave it out.")
+            raise InputError(
+                f"`{name}` says how to read cells, and this is a table of effects. Leave it out."
+            )
     others = [name for name in (*OURS, *RIVALS, *parameters["baselines"]) if METHODS[name].fit_effects]
     refuse_unread(FitSettings(**parameters["fit"]), parameters["method"], others)
 

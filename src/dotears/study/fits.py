@@ -107,7 +107,12 @@ class FitData:
     def key(self, method: str, settings: FitSettings, *more: Any, code: Sequence[str] = ()) -> str:
         """Return the key of one method's fit to these data, or of what is made from it with `more`."""
         record = METHODS[method]
-        inputs = [current_run().state(self._dataset), digest(self.part), method, record.settings_used(settings)]
+        inputs = [
+            current_run().state(self._dataset),
+            digest(self.part),
+            method,
+            record.settings_used(settings),
+        ]
         return key_of([*inputs, *more], [__name__, record.module, *code], stopping_at=[registry.__name__])
 
     @property

@@ -1,7 +1,5 @@
 """What happens around a `kedro run`."""
 
-import json
-import textwrap
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -16,7 +14,6 @@ from dotears._support.errors import InputError
 from dotears.study.context import StudyContext
 from dotears.study.last_words import last_words, short_path
 from dotears.study.run import Run, running, store_in
-
 
 
 class StudyHooks:
@@ -61,5 +58,3 @@ class StudyHooks:
     def on_pipeline_error(self) -> None:
         """End the run."""
         self._held.close()
-
-

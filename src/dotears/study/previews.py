@@ -33,8 +33,12 @@ def of_value(dataset: str, value: Any, caption: str) -> Callable[[], Any]:
 
         return picture
     if isinstance(shown, Mapping):
-        shown = pd.DataFrame({"name": list(shown), "value": [str(one)[:_CHARACTERS] for one in shown.values()]})
-    table = shown.iloc[:_ROWS, :_COLUMNS].to_html(index=False, na_rep="", float_format="{:.3g}".format, border=0)
+        shown = pd.DataFrame(
+            {"name": list(shown), "value": [str(one)[:_CHARACTERS] for one in shown.values()]}
+        )
+    table = shown.iloc[:_ROWS, :_COLUMNS].to_html(
+        index=False, na_rep="", float_format="{:.3g}".format, border=0
+    )
     return of_text(caption, table)
 
 

@@ -105,7 +105,9 @@ class Run:
     def changed(self, name: str, state: str) -> None:
         """Note a dataset's new content. If that differs, as STRING's can, what follows is looked up anew."""
         if self.states.get(name, state) != state:
-            for later in self._graph.from_inputs(name).all_outputs() if name in self._graph.all_inputs() else ():
+            for later in (
+                self._graph.from_inputs(name).all_outputs() if name in self._graph.all_inputs() else ()
+            ):
                 self.states.pop(later, None)
         self.states[name] = state
 

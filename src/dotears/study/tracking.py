@@ -111,7 +111,9 @@ def _log(client: "MlflowClient", folder: Path, run: LoggedRun) -> None:
         for key, value in _flat({**headline, **run.metrics}).items()
         if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     ]
-    client.log_batch(run_id, metrics, [Param(key, _text(value)) for key, value in _flat(run.parameters).items()])
+    client.log_batch(
+        run_id, metrics, [Param(key, _text(value)) for key, value in _flat(run.parameters).items()]
+    )
     for name, path in run.files.items():
         if path.stat().st_size <= _LARGEST_COPY_BYTES:
             client.log_artifact(run_id, path, name.rpartition("/")[0] or None)

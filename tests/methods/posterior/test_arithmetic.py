@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import integrate, sparse, special, stats
 
+from dotears.methods.posterior.alternatives import Answer, averaged, share_among_collinear
 from dotears.methods.posterior.candidates import Judged, advance, first_steps, no_candidates
 from dotears.methods.posterior.covariance import covariance_of
-from dotears.methods.posterior.doubts import Answer, averaged, with_swaps
 from dotears.methods.posterior.evidence import CAUCHY_WIDTH, OUTLIER_VARIANCES, Tails, weigh
 from dotears.methods.posterior.regression import Loadings, regress, regressors_of
 
@@ -33,7 +33,7 @@ def test_the_evidence_is_that_of_integrating_over_the_slab(mean):
     found = weigh(np.array(mean), np.array(variance), centre, np.array(slab), tails)
     assert found.log_bayes_factor == pytest.approx(np.log(moment(0) / null))
     assert found.size == pytest.approx(moment(1) / moment(0))
-    assert found.doubt == pytest.approx(moment(2) / moment(0) - found.size**2)
+    assert found.posterior_variance == pytest.approx(moment(2) / moment(0) - found.size**2)
 
 
 def test_strong_edges_are_cauchy_and_outlast_the_outliers():
@@ -67,7 +67,7 @@ def test_the_regression_is_that_of_dense_algebra():
     old = candidates_for(chosen, weight=normal(3), precision=np.exp(normal(3)), shift=normal(3))
     known = Loadings(np.array([[2.0, 0.5]]), 0.2 * normal(1, 2), own)
     regressors = regressors_of(parents, sparse.csr_array(fitted), np.arange(5), scores)
-    fit = regress(effects, variances, old, known, regressors, bend=0.3)
+    fit = regress(effects, variances, old, known, regressors, path_relative_sd=0.3)
 
     passed = old.weight[:, None] * fitted[chosen]
     passed[range(3), chosen] = 0
@@ -110,7 +110,9 @@ def propagated(design, response, slab, odds):
     known = Loadings(np.ones((1, 1)), np.zeros((1, 1), np.float32), np.zeros((1, n_rows), np.float32))
     old, ones = candidates_for(range(n_sources), precision=1 / slab), np.ones((1, n_sources))
     for _ in range(100):
-        fit = regress(response[None], np.ones((1, n_rows), np.float32), old, known, regressors, bend=0.0)
+        fit = regress(
+            response[None], np.ones((1, n_rows), np.float32), old, known, regressors, path_relative_sd=0.0
+        )
         estimates = fit.mean[None], fit.variance[None], 0.0, slab * ones
         evidence = weigh(*estimates, PLAIN)
         log_odds = np.log(odds) + evidence.log_bayes_factor
@@ -118,7 +120,7 @@ def propagated(design, response, slab, odds):
             *estimates, evidence, np.log(odds) * ones, log_odds, special.expit(log_odds), 0 * ones
         )
         old, steps, _ = advance(old, fit.solved, judged, steps, keep_all=True)
-    answer = with_swaps(judged, fit.solved[None], fit.unexplained, fit.precision, fitted, PLAIN)
+    answer = share_among_collinear(judged, fit.solved[None], fit.unexplained, fit.precision, fitted, PLAIN)
     return judged.probability[0], special.expit(answer.log_odds[0])
 
 

@@ -108,7 +108,7 @@ def _pairs(weights: pd.DataFrame, log_odds: pd.DataFrame, threshold: float, leas
 
 
 def _with_groups(edges: pd.DataFrame, log_odds: pd.DataFrame, groups: Groups) -> pd.DataFrame:
-    """Add `acts_with` and `leads`. An edge is a group's where the members all have the same log odds."""
+    """Add `acts_with` and `leads`. Members with the same log odds have one edge together."""
     acts_with, leads = np.full(len(edges), "", dtype=object), np.ones(len(edges), dtype=bool)
     array, columns, targets = log_odds.to_numpy(), edges["column"].to_numpy(), edges["target"].to_numpy()
     by_source, odds = edges.groupby("source").indices, edges["log_odds"].to_numpy()
@@ -116,9 +116,9 @@ def _with_groups(edges: pd.DataFrame, log_odds: pd.DataFrame, groups: Groups) ->
         rows, names = log_odds.index.get_indexer(members), np.array(members, dtype=object)
         for member in by_source.keys() & set(members):
             own = by_source[member]
-            agrees = (array[np.ix_(rows, columns[own])] == odds[own]) | (names[:, None] == targets[own])
-            for edge in own[agrees.all(axis=0)]:
-                sources = [name for name in members if name != targets[edge]]
+            agrees = (array[np.ix_(rows, columns[own])] == odds[own]) & (names[:, None] != targets[own])
+            for edge, has_it in zip(own, agrees.T, strict=True):
+                sources = names[has_it]
                 leads[edge] = sources[0] == member
                 acts_with[edge] = ", ".join(name for name in sources if name != member)
     return edges.assign(acts_with=acts_with, leads=leads)

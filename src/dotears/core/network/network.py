@@ -56,7 +56,7 @@ class Network:
         log_odds: The log odds of each edge, under the names of `weights`, from a method that gives them.
         effects: The measured effect of each source's perturbation on each gene, under the same names.
         groups: The members of each group that the fit could not tell apart, the likeliest direct source
-            first. An edge is the group's where all of them have the same log odds, which are then the
+            first. Members with the same log odds have one edge together, and those are the
             odds that at least one of them is a parent.
         shares: How much of a change in each source's mRNA reaches its activity; by default all of it.
         programme_scores: How far each source's perturbation sets off each programme, source × programme.

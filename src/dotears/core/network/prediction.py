@@ -1,10 +1,12 @@
 """How a change of some sources spreads through a network."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, sparse
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
@@ -58,6 +60,41 @@ def predicted(network: "Network", changes: pd.Series) -> pd.Series:
     measured = own[held] >= 0
     total[own[held][measured]] = sizes[measured]
     return pd.Series(total + 0.0, index=weights.columns)  # + 0.0 clears -0.0
+
+
+def effects_through_edges(network: "Network") -> np.ndarray:
+    """Return what the edges alone predict of every source's perturbation, source × gene.
+
+    It is `predicted` for all sources at once. Where a loop has no steady state, only the direct effects count.
+    """
+    weights = sparse.csr_array(network.weights.to_numpy(np.float32))
+    sources, own = network.weights.index, network.weights.columns.get_indexer(network.weights.index)
+    direct = sparse.csr_array(weights * network.knockdown_shifts.fillna(0).to_numpy(np.float32)[:, None])
+    has_parents = np.bincount(weights.indices, minlength=weights.shape[1])[own] > 0
+    relays = np.flatnonzero((own >= 0) & has_parents & (np.diff(weights.indptr) > 0))
+    result = direct.toarray()
+    if not (network.direct and len(relays)):
+        return result
+    shares = np.ones(len(relays)) if network.shares is None else network.shares[sources[relays]].to_numpy()
+    onward = sparse.csr_array(weights[relays] * shares.astype(np.float32)[:, None])
+    total = -onward[:, own[relays]].toarray()
+    total[np.diag_indices(len(relays))] += 1
+    place = pd.Series(np.arange(len(relays)), sources[relays])
+    try:
+        with warnings.catch_warnings(action="error", category=linalg.LinAlgWarning):
+            total = linalg.inv(total, overwrite_a=True, check_finite=False)
+        moved = direct[:, own[relays]] @ total
+        # What would feed back into a held source, or into its group, is cancelled by a push of its own.
+        group_of = {member: members for members in network.groups.values() for member in members}
+        for row in np.flatnonzero(sources.isin([*place.index, *group_of])):
+            held = [place[name] for name in group_of.get(sources[row], [sources[row]]) if name in place]
+            moved[row] -= np.linalg.solve(total[np.ix_(held, held)].T, moved[row, held]) @ total[held]
+    except (np.linalg.LinAlgError, linalg.LinAlgWarning):
+        return result
+    for start in range(0, len(result), _MOST_SOLVED_DIRECTLY):
+        block = slice(start, start + _MOST_SOLVED_DIRECTLY)
+        result[block] += moved[block] @ onward
+    return result
 
 
 def _passed_on(

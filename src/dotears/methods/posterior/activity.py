@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from scipy.stats import false_discovery_control
 
-from dotears.methods.posterior.table import NONE, Table
+from dotears.methods.posterior.table import NONE, SortedEffects
 
 _FALSE_DISCOVERIES = 0.05  # among the perturbations that are taken to have moved their own gene
 _FALSE_ACTIVITY = 0.01  # the chance that noise alone makes any row of a screen active through another gene
@@ -21,7 +22,7 @@ class Activity:
     inferred: np.ndarray  # whose change is not that of the target's mRNA
 
 
-def activity_of(table: Table, direction: str | None) -> Activity:
+def activity_of(table: SortedEffects, direction: str | None) -> Activity:
     """Return the activity of each row, in a screen that pushes "up", "down" or in a way yet unknown.
 
     A single perturbation is active if it moved its own gene the way that the screen pushes, or another gene
@@ -37,7 +38,7 @@ def activity_of(table: Table, direction: str | None) -> Activity:
     pushes_up = direction == "up" if direction else np.clip(own_score, -_CLEAR, _CLEAR).sum() > 0
     sign = 1.0 if pushes_up else -1.0
     worked = np.zeros(len(own), dtype=bool)
-    worked[measured] = _discoveries(ndtr(-sign * own_score[measured]))
+    worked[measured] = false_discovery_control(ndtr(-sign * own_score[measured])) <= _FALSE_DISCOVERIES
 
     scores[at_own] = 0
     n_tests = max(int(np.isfinite(table.errors).sum()), 1)
@@ -52,10 +53,3 @@ def activity_of(table: Table, direction: str | None) -> Activity:
     inferred = active & (~worked | (largest > np.abs(own)))
     size = np.maximum(largest, np.where(worked, 0, typical))
     return Activity(active, np.where(inferred, sign * size, own * active), inferred)
-
-
-def _discoveries(p_values: np.ndarray) -> np.ndarray:
-    """Return which p-values pass Benjamini and Hochberg's test."""
-    ordered = np.sort(p_values)
-    passing = ordered <= _FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1) / max(len(ordered), 1)
-    return p_values <= ordered[passing].max(initial=-1)

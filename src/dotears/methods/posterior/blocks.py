@@ -5,23 +5,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from dotears.methods.posterior.alternatives import FAILED_Z, Alternatives, Answer, share_among_collinear
 from dotears.methods.posterior.candidates import Candidates, Judged, advance
-from dotears.methods.posterior.doubts import Answer, doubted, with_swaps
 from dotears.methods.posterior.evidence import weigh
 from dotears.methods.posterior.judging import Pairs, judge
 from dotears.methods.posterior.noise import Excess, Noise, excess_of
 from dotears.methods.posterior.prior import Prior, Tally
 from dotears.methods.posterior.regression import Loadings, Regression, Regressors, regress
 
-_BEND = 0.3  # paths are not quite linear: the relative error of an effect that passes through a parent
-_SCEPTICAL_BEND = 1.0  # if paths and programmes told nothing of the size of their effects
+_PATH_RELATIVE_SD = (
+    0.3  # paths are not quite linear: the relative error of an effect that passes through a parent
+)
+_UNINFORMATIVE_RELATIVE_SD = 1.0  # if paths and factors told nothing of the size of their effects
 _FITTED_WITHIN = 3.0  # a fitted effect may exceed the measured one by this many standard errors
 _FITTED_FROM = 0.25  # and counts as 0 below this many, which keeps the fitted effects sparse
+_CLEAR_PATH = 3.0  # standard errors of a predicted indirect effect
+_WORTH_WEIGHING = -4.0  # the log odds above which an edge is set against its alternatives
 _LARGEST_VARIANCE = 1e12  # of an estimate about which nothing is known
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class GeneBlock:
     """Some genes, with all that a round needs to know of them alone."""
 
     effects: np.ndarray  # gene × row
@@ -31,7 +35,7 @@ class Block:
     candidates: Candidates
     steps: np.ndarray  # of each gene
     through_parents: np.ndarray  # of each gene: see `noise.through_parents`
-    relief: np.ndarray  # of each candidate
+    own_row_variance_factor: np.ndarray  # of each candidate
     loadings: Loadings  # whose `in_scores` are z-scores
 
 
@@ -39,9 +43,10 @@ class Block:
 class Shared:
     """What a round needs to know of the whole screen."""
 
-    regressors: Regressors  # the last programme is 1 in every row: the controls' own error is in them all
+    regressors: Regressors  # the last factor is 1 in every row: the controls' own error is in them all
     fitted_squares: sparse.csr_array
     activity: np.ndarray  # of each source
+    perturbed: sparse.csr_array
     row_error: np.ndarray
     prior: Prior
     noise: Noise
@@ -57,20 +62,23 @@ class Update:
     steps: np.ndarray
     change: float
     fitted: tuple[np.ndarray, ...]  # sources among the genes, rows, and the effects that the network predicts
-    residuals: np.ndarray  # gene × row: z-scores of what the network leaves to the programmes
+    residuals: np.ndarray  # gene × row: z-scores of what the network leaves to the factors
     tally: Tally
     excess: Excess
 
 
-def update(block: Block, shared: Shared) -> Update:
+def update(block: GeneBlock, shared: Shared) -> Update:
     """Return a block's next state."""
     old = block.candidates
     stated, fit, judged, tally = _fit(block, shared)
     candidates, steps, change = advance(old, fit.solved, judged, block.steps, shared.keep_all)
-    # At first the programmes also see the direct effects, or edges would take a shared response for good.
+    # At first the factors also see the direct effects, or edges would take a shared response for good.
     residuals = fit.residuals - fit.loadings[:, -1:]
-    direct = old.weight * shared.activity[old.source]
-    residuals[old.gene, shared.regressors.own_row[old.source]] += shared.settling * direct
+    if shared.settling:
+        weights = sparse.csr_array(
+            (old.weight, (old.gene, old.source)), (len(residuals), len(shared.activity))
+        )
+        residuals += shared.settling * (weights @ shared.perturbed).astype(np.float32).toarray()
     return Update(
         candidates=candidates,
         steps=steps,
@@ -82,42 +90,51 @@ def update(block: Block, shared: Shared) -> Update:
     )
 
 
-def conclude(block: Block, shared: Shared) -> Answer:
-    """Return a block's part of the network, after the last round."""
-    old, own_row = block.candidates, shared.regressors.own_row
+def conclude(block: GeneBlock, shared: Shared) -> tuple[Answer, Alternatives]:
+    """Return a block's part of the network after the last round, and the evidence against its alternatives."""
+    old = block.candidates
     stated, fit, judged, _ = _fit(block, shared)
     solved = np.zeros_like(judged.log_odds)
     solved[old.gene, old.source] = fit.solved
-    answer = with_swaps(
-        judged, solved, fit.unexplained, fit.precision, shared.regressors.fitted, shared.prior.tails
+    tails = shared.prior.tails
+    answer = share_among_collinear(
+        judged, solved, fit.unexplained, fit.precision, shared.regressors.fitted, tails
     )
 
-    # On real screens, an edge that fails either of these two tests is often a flaw of the linear model.
-    # Is it still needed if the indirect effects, which its direct effect is added to, are only guessed?
-    log_odds = doubted(answer.log_odds, _fit(block, shared, sceptical=True)[2].log_odds)
-    # Does the source's own perturbation move the gene at all?
-    total = block.effects[:, own_row] / shared.activity
-    variance = np.minimum(stated[:, own_row] / shared.activity**2, _LARGEST_VARIANCE)
-    evidence = weigh(total, variance, judged.centre, judged.slab, shared.prior.tails)
-    return Answer(doubted(log_odds, judged.prior_log_odds + evidence.log_bayes_factor), answer.weights)
+    gene, source = at = np.nonzero(answer.log_odds > _WORTH_WEIGHING)
+    information = np.maximum(_by_source(shared.perturbed.power(2), 1 / stated)[at], 1 / _LARGEST_VARIANCE)
+    total = _by_source(shared.perturbed, block.effects / stated)[at] / information
+    centre = np.broadcast_to(judged.centre, solved.shape)[at]
+    own = weigh(total, 1 / information, centre, judged.slab[at], tails).log_bayes_factor
+    without_paths = _fit(block, shared, ignoring_paths=True)[2].evidence.log_bayes_factor[at]
+    is_clear = fit.passed > _CLEAR_PATH**2 * stated
+    variance = (stated * np.maximum(block.through_parents[:, None], 1) * fit.kept)[is_clear]
+    n_failed = np.count_nonzero(fit.unexplained[is_clear] ** 2 > FAILED_Z**2 * variance)
+    factors = np.array([own, without_paths])
+    return answer, Alternatives(gene + block.pairs.genes.start, source, factors, len(variance), n_failed)
 
 
 def _fit(
-    block: Block, shared: Shared, sceptical: bool = False
+    block: GeneBlock, shared: Shared, ignoring_paths: bool = False
 ) -> tuple[np.ndarray, Regression, Judged, Tally]:
     """Return the variances of a block's effects, its regression, and the judgement of all its pairs."""
     old, noise, regressors = block.candidates, shared.noise, shared.regressors
     stated = block.variances * np.outer(noise.gene[block.pairs.genes], noise.row)
     variances = stated * block.through_parents[:, None]
-    variances[old.gene, regressors.own_row[old.source]] *= block.relief
+    variances[old.gene, regressors.own_row[old.source]] *= block.own_row_variance_factor
     stated += noise.extra
     variances += noise.extra
-    if sceptical:
-        by_programmes = (block.loadings.own_share * block.typical_error[:, None]) @ regressors.scores.T
-        variances += np.square(_SCEPTICAL_BEND * by_programmes)
+    if ignoring_paths:
+        by_factors = (block.loadings.own_share * block.typical_error[:, None]) @ regressors.scores.T
+        variances += np.square(_UNINFORMATIVE_RELATIVE_SD * by_factors)
     loadings = replace(block.loadings, in_scores=block.loadings.in_scores * shared.row_error)
     fit = regress(
-        block.effects, variances, old, loadings, regressors, _SCEPTICAL_BEND if sceptical else _BEND
+        block.effects,
+        variances,
+        old,
+        loadings,
+        regressors,
+        _UNINFORMATIVE_RELATIVE_SD if ignoring_paths else _PATH_RELATIVE_SD,
     )
 
     # Every pair is judged alone, by the residuals that the rows would have if each were left out of the fit.
@@ -135,7 +152,7 @@ def _by_source(fitted: sparse.csr_array, values: np.ndarray) -> np.ndarray:
 
 
 def _instruments(
-    predicted: np.ndarray, block: Block, variances: np.ndarray, row_error: np.ndarray
+    predicted: np.ndarray, block: GeneBlock, variances: np.ndarray, row_error: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Return the predicted effects on the genes that are sources, cut back where the measured ones are less.
 

@@ -1,6 +1,6 @@
-"""The pairs that are fitted jointly, and the normal distributions that stand in for their priors.
+"""The pairs that are fitted jointly, and the normal site approximations of their priors.
 
-This is expectation propagation (Minka 2001). A stand-in is chosen so that the regression gives its weight
+This is expectation propagation (Minka 2001). A site approximation is chosen so that the regression gives its weight
 the mean and variance that the true spike-and-slab prior would.
 """
 
@@ -8,12 +8,12 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from dotears.methods.posterior.evidence import Evidence, bounded_exp
+from dotears.methods.posterior.evidence import WeightEvidence, bounded_exp
 
 _ENTER, _LEAVE = -3.5, -5.0  # the log odds at which a pair becomes a candidate, and stops being one
 _MOST_PARENTS = 48  # candidates of one gene; the weakest beyond them are judged one at a time
 _LEAST_VARIANCE = 1e-6  # of a weight, over that of its estimate
-_LEAST_PRECISION = 0.05  # of a stand-in, over the slab's
+_LEAST_PRECISION = 0.05  # of a site approximation, over the slab's
 _STEPS = (0.05, 0.7)  # the shortest and the longest share of the way that a gene goes in one round
 _SHORTEN, _LENGTHEN = 0.5, 1.05
 
@@ -25,7 +25,7 @@ class Candidates:
     gene: np.ndarray
     source: np.ndarray
     weight: np.ndarray
-    precision: np.ndarray  # of the stand-in
+    precision: np.ndarray  # of the site approximation
     shift: np.ndarray  # its precision × mean
     probability: np.ndarray
     alone: np.ndarray  # the probability that ignores the reverse edge
@@ -46,7 +46,7 @@ class Judged:
     variance: np.ndarray
     centre: np.ndarray | float  # of the slab
     slab: np.ndarray
-    evidence: Evidence
+    evidence: WeightEvidence
     prior_log_odds: np.ndarray
     log_odds: np.ndarray
     probability: np.ndarray
@@ -90,24 +90,26 @@ def advance(
     keys, old_keys = gene * n_sources + source, old.gene * n_sources + old.source
     _, now, before = np.intersect1d(keys, old_keys, assume_unique=True, return_indices=True)
     step = steps[gene]
-    mean, variance, chance, size, doubt = (
+    mean, variance, chance, size, posterior_variance = (
         each[new].astype(float)
         for each in (
             judged.mean,
             judged.variance,
             judged.probability,
             judged.evidence.size,
-            judged.evidence.doubt,
+            judged.evidence.posterior_variance,
         )
     )
 
-    # Go part of the way from the moments that the old stand-in gives to those of the true prior.
-    spread = np.clip(chance * (doubt + (1 - chance) * size**2), _LEAST_VARIANCE * variance, variance)
+    # Go part of the way from the moments that the old site approximation gives to those of the true prior.
+    spread = np.clip(
+        chance * (posterior_variance + (1 - chance) * size**2), _LEAST_VARIANCE * variance, variance
+    )
     aim, aim_variance = step * chance * size, step * spread
     share = (1 - step[now]) / (old.precision[before] + 1 / variance[now])
     aim[now] += share * (old.shift[before] + mean[now] / variance[now])
     aim_variance[now] += share
-    # A doubtful edge would get a flat, sloping stand-in, down which collinear weights run away together.
+    # A doubtful edge would get a flat, sloping site approximation, down which collinear weights run away together.
     firm = np.abs(mean - aim) / (variance * np.maximum(np.abs(size), np.sqrt(variance)))
     precision = np.maximum(1 / aim_variance - 1 / variance, firm)
     precision = np.maximum(precision, _LEAST_PRECISION / (judged.slab[new] + size**2))

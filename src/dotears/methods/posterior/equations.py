@@ -11,12 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from dotears.methods.posterior.activity import Activity
-from dotears.methods.posterior.table import NONE, Table
+from dotears.methods.posterior.groups import Group
+from dotears.methods.posterior.table import NONE, SortedEffects
+
+# A member's own edges rest while a fellow is perturbed. A sparse array would drop a true 0.
+_STILL = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """The effects of all genes, and the activities of the sources, in every row. Active rows are sources."""
+    """The effects of all genes, and the activities of the sources, in every row. The active rows are sources, and after them the groups."""
 
     effects: np.ndarray  # gene × row; 0 where nothing is known
     variances: np.ndarray  # gene × row; infinite where nothing is known, or the row perturbs the gene
@@ -24,7 +28,10 @@ class Equations:
     row_error: np.ndarray
     parents: np.ndarray  # source × row: how far the row moves the source; NaN where that is unknown
     perturbed: sparse.csr_array  # the part of `parents` where the row perturbs the source
-    own_row: np.ndarray  # of each source
+    shares: (
+        sparse.csr_array
+    )  # source × active row: how much of the second's mRNA reaches the first's activity
+    own_row: np.ndarray  # of each source; a group has that of its strongest member
     own_gene: np.ndarray  # of each source, or NONE
     own_source: np.ndarray  # of each gene, or NONE
 
@@ -39,34 +46,59 @@ class Equations:
         return self.parents[np.arange(len(self.own_row)), self.own_row]
 
 
-def equations_of(table: Table, activity: Activity) -> Equations:
-    """Return the equations of a table that has at least one active row."""
-    own_row = np.flatnonzero(activity.active)
-    own_gene, sources = table.own_gene[own_row], np.arange(len(own_row))
-    measured = own_gene != NONE
+def equations_of(
+    table: SortedEffects, activity: Activity, groups: list[Group], shares: np.ndarray
+) -> Equations:
+    """Return the equations of a table that has at least one active row. `shares` has one value for each row."""
+    active = np.flatnonzero(activity.active)
+    own_row = np.append(active, [group.rows[0] for group in groups]).astype(int)
+    own_gene = np.append(table.own_gene[active], [NONE] * len(groups)).astype(int)
+    measured = np.flatnonzero(own_gene != NONE)
     own_source = np.full(len(table.genes), NONE)
-    own_source[own_gene[measured]] = sources[measured]
+    own_source[own_gene[measured]] = measured
 
-    parents = table.effects[own_gene]
-    parents[np.isinf(table.errors)[own_gene]] = np.nan
-    parents[~measured] = 0
     variances = np.square(table.errors)
     targeted = np.flatnonzero(table.own_gene != NONE)
     variances[table.own_gene[targeted], targeted] = np.inf
-
-    changes = list(zip(sources.tolist(), own_row.tolist(), activity.change[own_row], strict=True))
+    # Source × active row: how far that row's perturbation moves the source.
+    pushes = sparse.lil_array(sparse.diags_array(activity.change[active], shape=(len(own_row), len(active))))
+    for source, group in enumerate(groups, len(active)):
+        pushes[source, np.searchsorted(active, group.rows)] = group.changes
+    # Active row × row: how fully each row holds that perturbation.
+    holds = sparse.lil_array((len(active), len(table.rows)))
+    holds[np.arange(len(active)), active] = 1
     for double in table.doubles:
         variances[double.genes, double.row] = np.inf
-        for source in np.flatnonzero(np.isin(own_row, double.singles)).tolist():
-            seen = parents[source, double.row]
-            trusted = np.isfinite(seen) and not activity.inferred[own_row[source]]
-            changes.append((source, double.row, seen if trusted else activity.change[own_row[source]]))
-    at_source, at_row, change = (np.array(each) for each in zip(*changes, strict=True))
-    parents[at_source, at_row] = change
-    perturbed = sparse.csr_array((change, (at_source, at_row)), shape=parents.shape, dtype=np.float32)
+        for source in np.flatnonzero(np.isin(active, double.singles)).tolist():
+            at = own_gene[source], double.row
+            is_seen = (
+                at[0] != NONE and np.isfinite(table.errors[at]) and not activity.inferred[active[source]]
+            )
+            holds[source, double.row] = table.effects[at] / activity.change[active[source]] if is_seen else 1
+    holding = pushes.copy()
+    for members in (np.searchsorted(active, group.rows) for group in groups):
+        holding[np.ix_(members, members)] = np.diag(activity.change[active[members]]) + _STILL
+    perturbed = sparse.csr_array(holding.tocsr() @ holds.tocsr(), dtype=np.float32)
+
+    passed_on = (shares[active] / activity.change[active]) * (table.own_gene[active] != NONE)
+    mixing = sparse.csr_array(pushes.tocsr() * passed_on, dtype=np.float32)
+    mixing.eliminate_zeros()
+    mrna = table.effects[table.own_gene[active]]
+    mrna[np.isinf(table.errors)[table.own_gene[active]]] = np.nan
+    parents, held = mixing @ mrna, perturbed.tocoo()
+    parents[held.coords] = held.data
     gene_error, row_error = _typical_errors(variances)
     return Equations(
-        table.effects, variances, gene_error, row_error, parents, perturbed, own_row, own_gene, own_source
+        table.effects,
+        variances,
+        gene_error,
+        row_error,
+        parents,
+        perturbed,
+        mixing,
+        own_row,
+        own_gene,
+        own_source,
     )
 
 

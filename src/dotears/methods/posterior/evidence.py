@@ -24,7 +24,7 @@ class Tails:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class WeightEvidence:
     """One value for each estimate."""
 
     log_bayes_factor: np.ndarray
@@ -32,12 +32,12 @@ class Evidence:
     outliers: tuple[np.ndarray, ...]  # the chance of each kind of outlier, given no edge
     strong: np.ndarray  # the chance that the edge, if there is one, is one of the few strong ones
     size: np.ndarray  # the weight's posterior mean, given an edge
-    doubt: np.ndarray  # and its variance
+    posterior_variance: np.ndarray  # and its variance
 
 
 def weigh(
     mean: np.ndarray, variance: np.ndarray, centre: np.ndarray | float, slab: np.ndarray, tails: Tails
-) -> Evidence:
+) -> WeightEvidence:
     """Return the evidence in estimates of weights, under a slab with this `centre` and variance `slab`."""
     # The noise is taken relative to its widest part, which cannot underflow.
     half_square, (mild, wild) = mean * mean / 2, OUTLIER_VARIANCES
@@ -56,9 +56,13 @@ def weigh(
 
     strong, usual_size = as_strong / density, mean - off_centre * shrinkage
     gap, usual = mean * (1 - strong_shrinkage) - usual_size, 1 - strong
-    doubt = usual * slab * shrinkage + strong * (variance * (1 - strong_shrinkage) + usual * gap * gap)
+    posterior_variance = usual * slab * shrinkage + strong * (
+        variance * (1 - strong_shrinkage) + usual * gap * gap
+    )
     outliers = as_mild / null, as_wild / null
-    return Evidence(log_bayes_factor, density, outliers, strong, usual_size + strong * gap, doubt)
+    return WeightEvidence(
+        log_bayes_factor, density, outliers, strong, usual_size + strong * gap, posterior_variance
+    )
 
 
 def bounded_exp(exponent: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""From `Effects` to an `Estimate`: find the active perturbations, run the rounds, and name the result."""
+"""From `Effects` to an `Estimate`: find the sources, run the rounds, and name the result."""
 
 import logging
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,102 +10,136 @@ from threadpoolctl import threadpool_limits
 
 from dotears._support.wording import counted
 from dotears.core.effects.effects import Effects
+from dotears.core.network.network import Network
+from dotears.core.network.prediction import effects_through_edges
+from dotears.evidence.edge_lists import reference_links
+from dotears.io.gene_lists import named_among
 from dotears.methods.estimate import Estimate
 from dotears.methods.posterior.activity import Activity, activity_of
 from dotears.methods.posterior.covariance import covariance_of
-from dotears.methods.posterior.doubts import averaged
 from dotears.methods.posterior.equations import equations_of
-from dotears.methods.posterior.hints import hinted_pairs
+from dotears.methods.posterior.groups import Group, groups_of, hand_to_members, regulators_odds_ratio
 from dotears.methods.posterior.inference import Problem, infer
-from dotears.methods.posterior.programmes import describe_programmes
-from dotears.methods.posterior.table import Table, table_of
+from dotears.methods.posterior.judging import Positions
+from dotears.methods.posterior.method import PosteriorOptions
+from dotears.methods.posterior.shares import shares_of
+from dotears.methods.posterior.table import NONE, SortedEffects, sorted_effects
+from dotears.methods.settings import FitSettings
+from dotears.modules.structure import loadings_beyond, structure_of
 
 log = logging.getLogger(__name__)
 
 _NO_WEIGHT_BELOW = float(np.log(0.01 / 0.99))  # the log odds of an edge whose weight is given as 0
 
 
-def fit_posterior(
-    effects: Effects, hints: str | None, max_rounds: int, tolerance: float, threads: int | None
-) -> Estimate:
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    log_odds: np.ndarray  # gene × active row
+    weights: np.ndarray
+    details: dict[str, Any] = field(default_factory=lambda: {"converged": True, "rounds": 0})
+
+
+def fit_posterior(effects: Effects, settings: FitSettings, options: PosteriorOptions) -> Estimate:
     """Return the network of the single perturbations × the genes, both in the order of `effects`."""
-    table = table_of(effects)
+    structure, table = structure_of(effects), sorted_effects(effects)
+    listed = named_among(settings.regulators, table.rows, "regulators") if settings.regulators else None
     activity = activity_of(table, effects.direction)
-    given_rows = table.rows.get_indexer(effects.values.index)
-    rows, genes = given_rows[table.single[given_rows]], table.genes.get_indexer(effects.values.columns)
     # One BLAS thread, since the last digits of a sum depend on how it was shared out.
     with threadpool_limits(1, "blas"):
-        log_odds, weights, details = _fit_active(
-            effects, table, activity, hints, max_rounds, tolerance, threads
-        )
+        alike = [table.rows.get_indexer(members) for members in structure.groups.values()]
+        groups = groups_of(structure, table, activity, shares_of(table, activity, alike, structure))
+        shares = shares_of(table, activity, [group.rows for group in groups], structure)
+        fit = _fit_active(effects, table, activity, groups, shares, settings, options)
+
+    given_rows = table.rows.get_indexer(effects.values.index)
+    rows, genes = given_rows[table.single[given_rows]], table.genes.get_indexer(effects.values.columns)
+    names, active = table.rows[rows], activity.active[rows]
+    members = {group.name: table.rows[group.rows].tolist() for group in groups}
+    shifts = activity.change[rows] * table.unit
+    del table
 
     def as_given(values: np.ndarray, fill: float) -> np.ndarray:
-        active = activity.active[rows]
-        result = np.full((len(rows), len(genes)), fill)
+        result = np.full((len(rows), len(genes)), fill, dtype=np.float32)
         result[active] = values.T[np.ix_(np.cumsum(activity.active)[rows[active]] - 1, genes)]
         return result
 
-    weights[log_odds < _NO_WEIGHT_BELOW] = 0
-    names = table.rows[rows]
-    details |= {
-        "inactive_perturbations": names[~activity.active[rows]].tolist(),
+    fit.weights[fit.log_odds < _NO_WEIGHT_BELOW] = 0
+    weights, log_odds = as_given(fit.weights, 0.0), as_given(fit.log_odds, -np.inf)
+    details = fit.details | {
+        "inactive_perturbations": names[~active].tolist(),
         "inferred_activity": names[activity.inferred[rows]].tolist(),
     }
+    del fit
+    if listed is not None:
+        alone = ~names.isin([member for own in members.values() for member in own])
+        ratio = regulators_odds_ratio(names[alone].isin(listed), (log_odds[alone] > 0).any(axis=1))
+        details["regulators"] = {"perturbed": int(names.isin(listed).sum()), "odds_ratio": ratio}
+        for own in members.values() if ratio > 1 else ():
+            own.sort(key=lambda member: member not in listed)
+    further: dict[str, Any] = {"groups": members, "shares": pd.Series(shares[rows], names)}
+    if len(structure.loadings):
+        frame = pd.DataFrame(weights, names, effects.values.columns, copy=False)
+        by_edges = effects_through_edges(Network(frame, pd.Series(shifts, names), **further))
+        further["programme_scores"] = structure.scores.loc[names]
+        further["programme_loadings"] = loadings_beyond(effects, names, by_edges)
+    further["effects"] = effects.values if len(names) == len(effects.values) else effects.values.loc[names]
     return Estimate(
-        weights=as_given(weights, 0.0),
-        details=details,
-        knockdown_shifts=activity.change[rows] * table.unit,
-        log_odds=as_given(log_odds, -np.inf),
-        sources=names.tolist(),
-        targets=table.genes[genes].tolist(),
-        further={"effects": effects.values.loc[names]},
+        weights, details, shifts, log_odds, names.tolist(), effects.values.columns.tolist(), further
     )
 
 
 def _fit_active(
     effects: Effects,
-    table: Table,
+    table: SortedEffects,
     activity: Activity,
-    hints: str | None,
-    max_rounds: int,
-    tolerance: float,
-    threads: int | None,
-) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
-    """Return the log odds and the weights, gene × active row, and the details of the fit."""
-    hinted = hinted_pairs(hints, table, activity.active)
-    if not activity.active.any():
-        log_odds, weights = np.zeros((2, len(table.genes), 0))
-        return log_odds, weights, {"converged": True, "rounds": 0, "programmes": []}
-    equations = equations_of(table, activity)
+    groups: list[Group],
+    shares: np.ndarray,
+    settings: FitSettings,
+    options: PosteriorOptions,
+) -> _Fit:
+    active = np.flatnonzero(activity.active)
+    hinted = _hinted_pairs(settings.hints, table, active)
+    if not len(active):
+        return _Fit(*np.zeros((2, len(table.genes), 0)))
+    equations = equations_of(table, activity, groups, shares)
     cells = _cells(effects, table.genes)
     covariance = None if cells is None else covariance_of(cells, equations.own_gene)
-
-    problem = Problem(equations, covariance, hinted, threads)
-    answer, state = infer(problem, True, max_rounds, tolerance)
-    fits = [state]
-    if state.programmes.has_narrow:
-        other, other_state = infer(problem, False, max_rounds, tolerance)
-        answer = averaged(answer, other)
-        fits.append(other_state)
-    converged, change = all(fit.converged for fit in fits), max(fit.change for fit in fits)
-    if not converged:
+    problem = Problem(equations, covariance, hinted, settings.threads)
+    answer, state = infer(problem, options.max_rounds, options.tolerance)
+    for source, group in enumerate(groups, len(active)):
+        scale = group.changes / activity.change[group.rows]
+        hand_to_members(*answer, source, np.searchsorted(active, group.rows), scale)
+    if not state.converged:
         log.warning(
             "posterior did not converge in %s: the last one still moved the probabilities by %.1f%% of their "
             "sum. Some edges may change with more rounds, which the method's option `max_rounds` allows.",
-            counted(max_rounds, "round"),
-            100 * change,
+            counted(options.max_rounds, "round"),
+            100 * state.change,
         )
     details = {
-        "converged": converged,
-        "rounds": sum(fit.n_rounds for fit in fits),
-        "last_change": change,
+        "converged": state.converged,
+        "rounds": state.n_rounds,
+        "last_change": state.change,
         "extra_noise": state.noise.extra**0.5 * table.unit,
         "outlier_share": sum(state.prior.tails.outliers),
-        "programmes": describe_programmes(state.programmes, table, equations, cells),
+        "alternative_odds": state.alternative_odds,
     }
-    if hints is not None:
+    if settings.hints is not None:
         details["hints"] = {"pairs": len(hinted[0]), "odds_ratio": state.prior.hint_factor}
-    return answer.log_odds, answer.weights, details
+    return _Fit(answer.log_odds[:, : len(active)], answer.weights[:, : len(active)], details)
+
+
+def _hinted_pairs(path: str | None, table: SortedEffects, active: np.ndarray) -> Positions:
+    """Return the genes and sources of a list's edges. An undirected link gives both."""
+    if path is None:
+        return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+    links = reference_links(path, table.genes.union(table.rows[table.single]).tolist())
+    ends = links.pairs[["source", "target"]].to_numpy()
+    if not links.directed:
+        ends = np.vstack([ends, ends[:, ::-1]])
+    source, gene = table.rows[active].get_indexer(ends[:, 0]), table.genes.get_indexer(ends[:, 1])
+    usable = (source != NONE) & (gene != NONE)
+    return gene[usable], source[usable]
 
 
 def _cells(effects: Effects, genes: pd.Index) -> np.ndarray | None:

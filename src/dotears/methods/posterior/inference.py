@@ -1,6 +1,6 @@
 """The rounds of the fit, until the probabilities stop changing.
 
-In a round every gene is regressed on the sources, given the last round's network, prior and programmes. So no
+In a round every gene is regressed on the sources, given the last round's network, prior and factors. So no
 gene comes before another, and the result does not depend on threads or workers.
 """
 
@@ -15,15 +15,15 @@ from scipy import sparse
 
 from dotears._support import parallel
 from dotears._support.progress import track
-from dotears.methods.posterior.blocks import Block, Shared, conclude, update
+from dotears.methods.posterior.alternatives import Answer, weigh_alternatives
+from dotears.methods.posterior.blocks import GeneBlock, Shared, conclude, update
 from dotears.methods.posterior.candidates import Candidates, first_steps, joined, no_candidates
 from dotears.methods.posterior.covariance import Covariance
-from dotears.methods.posterior.doubts import Answer
 from dotears.methods.posterior.equations import Equations
+from dotears.methods.posterior.factors import Factors, find_factors, no_factors
 from dotears.methods.posterior.judging import Pairs, Positions
 from dotears.methods.posterior.noise import Noise, first_noise, learn_noise, through_parents
 from dotears.methods.posterior.prior import Prior, first_prior, learn_prior
-from dotears.methods.posterior.programmes import Programmes, find_programmes, no_programmes
 from dotears.methods.posterior.regression import Loadings, regressors_of
 from dotears.methods.posterior.table import NONE
 
@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 _BLOCK_VALUES, _FEWEST_GENES = 2**18, 32  # small enough for the cache, large enough to hide Python's time
 _SETTLING_ROUNDS = 6
-# What all genes share (prior, noise, programmes and instruments) is learned for a fixed number of rounds. It
+# What all genes share (prior, noise, factors and instruments) is learned for a fixed number of rounds. It
 # would then only drift between accounts that fit equally well. A large screen gives it enough sooner.
 _FIRST_LEARNING_ROUND = 3  # before it, every indirect effect still counts as an edge
 _SCREEN_VALUES, _LEARNING_ROUNDS = (1e5, 1e7), (60, 18)
@@ -54,30 +54,29 @@ class Problem:
 class State:
     """All that the fit has learned so far."""
 
-    allow_narrow: bool  # programmes of a few perturbations
     fitted: sparse.csr_array  # source × row
     candidates: Candidates
     steps: np.ndarray
     prior: Prior
     noise: Noise
-    programmes: Programmes
+    factors: Factors
     n_rounds: int = 0
     change: float = np.inf  # of the probabilities in the last round, over their sum
     converged: bool = False
+    alternative_odds: float = 0.0
 
 
-def infer(problem: Problem, allow_narrow: bool, max_rounds: int, tolerance: float) -> tuple[Answer, State]:
+def infer(problem: Problem, max_rounds: int, tolerance: float) -> tuple[Answer, State]:
     """Return the network and the state after the rounds have converged, or after `max_rounds` of them."""
     equations = problem.equations
     n_genes, n_rows = equations.effects.shape
     state = State(
-        allow_narrow=allow_narrow,
         fitted=equations.perturbed,
         candidates=no_candidates(),
         steps=first_steps(n_genes),
         prior=first_prior(equations),
         noise=first_noise(equations),
-        programmes=no_programmes(n_genes, n_rows),
+        factors=no_factors(n_genes, n_rows),
     )
     for _ in track(iter(range(max_rounds)), "Rounds of posterior"):
         _advance(state, problem)
@@ -85,8 +84,11 @@ def infer(problem: Problem, allow_narrow: bool, max_rounds: int, tolerance: floa
         if state.converged:
             break
     answer = Answer(*np.empty((2, n_genes, len(equations.own_row)), dtype=np.float32))
-    for genes, part in _each_block(conclude, state, problem):
+    alternatives = []
+    for genes, (part, evidence) in _each_block(conclude, state, problem):
         answer.log_odds[genes], answer.weights[genes] = part
+        alternatives.append(evidence)
+    state.alternative_odds = weigh_alternatives(answer, alternatives)
     return answer, state
 
 
@@ -94,7 +96,7 @@ def _advance(state: State, problem: Problem) -> None:
     """Run one round."""
     size = np.log(problem.equations.effects.size)
     is_learning = state.n_rounds < np.interp(size, np.log(_SCREEN_VALUES), _LEARNING_ROUNDS)
-    residuals = state.programmes.residuals  # a block has read its part before it is overwritten
+    residuals = state.factors.residuals  # a block has read its part before it is overwritten
     blocks, results = [], []
     for genes, result in _each_block(update, state, problem):
         if is_learning:
@@ -108,14 +110,14 @@ def _advance(state: State, problem: Problem) -> None:
     state.n_rounds += 1
     if is_learning:
         state.fitted = _fitted([result.fitted for result in results], problem.equations)
-        state.programmes = find_programmes(residuals, state.programmes.basis, state.allow_narrow)
+        state.factors = find_factors(residuals, state.factors.basis)
     if is_learning and state.n_rounds >= _FIRST_LEARNING_ROUND:
         state.prior = learn_prior(state.prior, reduce(add, (result.tally for result in results)))
         state.noise = learn_noise(state.noise, [result.excess for result in results])
 
 
 def _each_block(
-    function: Callable[[Block, Shared], T], state: State, problem: Problem
+    function: Callable[[GeneBlock, Shared], T], state: State, problem: Problem
 ) -> Iterator[tuple[slice, T]]:
     """Yield each block's genes and what `function` makes of it, in order."""
     blocks, shared = _blocks(state, problem), _shared(state, problem.equations)
@@ -127,11 +129,12 @@ def _shared(state: State, equations: Equations) -> Shared:
     parents, fitted = equations.parents, state.fitted
     if equations.has_gaps:
         parents = np.where(np.isnan(parents), fitted.toarray(), parents)
-    scores = np.vstack([state.programmes.scores * equations.row_error, np.ones_like(equations.row_error)])
+    scores = np.vstack([state.factors.scores * equations.row_error, np.ones_like(equations.row_error)])
     return Shared(
         regressors=regressors_of(parents, fitted, equations.own_row, scores),
         fitted_squares=fitted.power(2),
         activity=equations.activity,
+        perturbed=equations.perturbed,
         row_error=equations.row_error,
         prior=state.prior,
         noise=state.noise,
@@ -140,14 +143,14 @@ def _shared(state: State, equations: Equations) -> Shared:
     )
 
 
-def _blocks(state: State, problem: Problem) -> list[Block]:
+def _blocks(state: State, problem: Problem) -> list[GeneBlock]:
     equations, covariance = problem.equations, problem.covariance
-    candidates, programmes = state.candidates, state.programmes
+    candidates, factors = state.candidates, state.factors
     n_genes, n_rows = equations.effects.shape
-    through, relief = through_parents(candidates, equations, covariance)
+    through, own_row_variance_factor = through_parents(candidates, equations, covariance)
     gene_variance = equations.gene_error.astype(float) ** 2 * through * state.noise.gene
-    loading_precision = 1 / np.outer(gene_variance, np.append(programmes.variances, _CONTROL_VARIANCE))
-    own_share = np.pad(programmes.own_share, [(0, 0), (0, 1)])
+    loading_precision = 1 / np.outer(gene_variance, np.append(factors.variances, _CONTROL_VARIANCE))
+    own_share = np.pad(factors.own_share, [(0, 0), (0, 1)])
     reverse = equations.own_gene[candidates.source], equations.own_source[candidates.gene]
     can_reverse = (reverse[0] != NONE) & (reverse[1] != NONE)
     reverse, reverse_alone = (reverse[0][can_reverse], reverse[1][can_reverse]), candidates.alone[can_reverse]
@@ -157,7 +160,7 @@ def _blocks(state: State, problem: Problem) -> list[Block]:
     )
     unmeasured = (equations.own_gene == NONE) & (covariance is not None)
 
-    def block(genes: slice) -> Block:
+    def block(genes: slice) -> GeneBlock:
         def inside(positions: Positions) -> tuple[Positions, np.ndarray]:
             chosen = np.flatnonzero((positions[0] >= genes.start) & (positions[0] < genes.stop))
             return (positions[0][chosen] - genes.start, positions[1][chosen]), chosen
@@ -174,7 +177,7 @@ def _blocks(state: State, problem: Problem) -> list[Block]:
             reversed=own_reverse,
             reverse_alone=reverse_alone[in_reverse],
         )
-        return Block(
+        return GeneBlock(
             effects=equations.effects[genes],
             variances=equations.variances[genes],
             typical_error=equations.gene_error[genes],
@@ -182,8 +185,10 @@ def _blocks(state: State, problem: Problem) -> list[Block]:
             candidates=candidates.of_genes(genes),
             steps=state.steps[genes],
             through_parents=through[genes],
-            relief=relief[slice(*np.searchsorted(candidates.gene, [genes.start, genes.stop]))],
-            loadings=Loadings(loading_precision[genes], own_share[genes], programmes.residuals[genes]),
+            own_row_variance_factor=own_row_variance_factor[
+                slice(*np.searchsorted(candidates.gene, [genes.start, genes.stop]))
+            ],
+            loadings=Loadings(loading_precision[genes], own_share[genes], factors.residuals[genes]),
         )
 
     size = max(_BLOCK_VALUES // n_rows, _FEWEST_GENES)
@@ -197,6 +202,9 @@ def _fitted(predicted: list[tuple[np.ndarray, ...]], equations: Equations) -> sp
     """
     held = equations.perturbed.tocoo()
     source, row, values = (np.concatenate(parts) for parts in zip(*predicted, strict=True))
+    mrna = sparse.csr_array((values, (source, row)), shape=(equations.shares.shape[1], held.shape[1]))
+    activities = (equations.shares @ mrna).tocoo()
+    (source, row), values = activities.coords, activities.data
     places = np.ravel_multi_index((source, row), held.shape)
     free = ~np.isin(places, np.ravel_multi_index(held.coords, held.shape), kind="sort")
     at = np.append(source[free], held.row), np.append(row[free], held.col)

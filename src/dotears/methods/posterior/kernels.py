@@ -46,9 +46,9 @@ def propagate(
 
 @_kernel
 def solve(
-    stand_ins: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    sites: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     fitted: Sparse,
-    programmes: tuple[np.ndarray, np.ndarray, np.ndarray],
+    factors: tuple[np.ndarray, np.ndarray, np.ndarray],
     precision: np.ndarray,
     dense_gram: np.ndarray,
     dense_right: np.ndarray,
@@ -57,15 +57,15 @@ def solve(
     by_candidate: np.ndarray,
     scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    """Solve each gene's normal equations, given their part that concerns the programmes alone.
+    """Solve each gene's normal equations, given their part that concerns the factors alone.
 
     `dense_gram` and `dense_right` become the covariance and the mean of the loadings. `response` loses the
     candidates' part of the fit, and `spread` gets their part of its variance. `by_candidate` gets three rows:
     the mean and the variance that all but its own prior give a weight, and its posterior mean.
     """
-    starts, sources, prior_precision, prior_shift = stand_ins
+    starts, sources, prior_precision, prior_shift = sites
     pointers, rows, values = fitted
-    scores, own_share, in_scores = programmes
+    scores, own_share, in_scores = factors
     gram, right, solution, work = scratch
     rank = scores.shape[1]
     for gene in range(len(response)):

@@ -26,8 +26,7 @@ def fit(effects: Effects, settings: FitSettings) -> Estimate:
     """Return the weight and the log odds of an edge from each single perturbation to each gene."""
     from dotears.methods.posterior.fitting import fit_posterior  # numba loads only when it is needed
 
-    options = read_options(PosteriorOptions, settings, NAME)
-    return fit_posterior(effects, settings.hints, options.max_rounds, options.tolerance, settings.threads)
+    return fit_posterior(effects, settings, read_options(PosteriorOptions, settings, NAME))
 
 
 METHODS = (
@@ -36,7 +35,7 @@ METHODS = (
         summary="gives each edge a probability, from every perturbation's effect on every gene",
         role="ours",
         fit_effects=fit,
-        settings=("hints",),
+        settings=("hints", "regulators"),
         options=PosteriorOptions,
         allows_loops=True,
     ),

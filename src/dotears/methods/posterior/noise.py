@@ -15,7 +15,7 @@ _CLIPPED_MEAN, _CLIPPED_SPREAD = 0.9776, 1.28  # of a squared standard normal, c
 _ROW_CHANCE = 4.0  # a row is widened only beyond this many standard errors, since a hub's row looks noisy too
 _EXTRA_CHANCE = 1.0
 _GENE_ROWS = 30.0  # the rows that a gene's stated errors count for
-_LEAST_SHARE = 0.1  # of a gene's stated variance that is left, however much parents and programmes explain
+_LEAST_SHARE = 0.1  # of a gene's stated variance that is left, however much parents and factors explain
 _STEP = 0.5  # the three parts explain the same residuals, so each goes half way
 
 
@@ -76,15 +76,15 @@ def learn_noise(noise: Noise, blocks: list[Excess]) -> Noise:
 def through_parents(
     candidates: Candidates, equations: Equations, covariance: Covariance | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the factor by which the parents' errors change each gene's variance, and each edge's relief.
+    """Return the factor by which the parents' errors change each gene's variance, and one for each edge.
 
-    Errors that a parent shares with its child cancel, which only the cells can show. The relief is a further
-    factor in the parent's own row. There its error blurs the weight's size, but not whether there is one.
+    Errors that a parent shares with its child cancel, which only the cells can show. An edge's factor applies
+    in the parent's own row. There its error blurs the weight's size, but not whether there is one.
     """
     gene, source, n_genes = candidates.gene, candidates.source, len(equations.gene_error)
     source_gene = equations.own_gene[source]
     ratio = np.where(source_gene != NONE, equations.gene_error[source_gene] / equations.gene_error[gene], 0)
-    weight = candidates.weight * ratio
+    weight = candidates.weight * ratio * equations.shares.sum(axis=1)[source]
     if covariance is None:
         with_gene, with_parents = 0.0, weight
     else:

@@ -71,9 +71,10 @@ def first_prior(equations: Equations) -> Prior:
     source_scale = _about_one(activity**-2)
     gene_scale = _about_one(equations.gene_error)
     gene, row = np.nonzero(np.square(equations.effects) > _CLEAR**2 * equations.variances)
-    is_source = np.isin(row, equations.own_row)
+    active = equations.own_row[: equations.shares.shape[1]]
+    is_source = np.isin(row, active)
     gene, row = gene[is_source], row[is_source]
-    source = np.searchsorted(equations.own_row, row)
+    source = np.searchsorted(active, row)
     squares = (equations.effects[gene, row] / activity[source]) ** 2 / gene_scale[gene] / source_scale[source]
     slab = 2 * float(np.median(squares)) if len(squares) >= _FEWEST_CLEAR else _FIRST_SLAB
     return Prior(

@@ -1,8 +1,8 @@
-"""Each gene's Gaussian regression on its candidate parents and on the programmes.
+"""Each gene's Gaussian regression on its candidate parents and on the factors.
 
 A parent's measured effects are as noisy as the gene's, and share its hidden states. So its fitted effects
 serve as instruments: the residual is taken with the measured ones, and regressed on the fitted ones. Those
-are sparse and go through compiled loops, while the dense programmes go through matrix products.
+are sparse and go through compiled loops, while the dense factors go through matrix products.
 """
 
 from dataclasses import dataclass
@@ -23,19 +23,19 @@ class Regressors:
     parents: np.ndarray  # source × row, as measured
     fitted: sparse.csr_array  # source × row, as the network predicts them
     own_row: np.ndarray  # of each source
-    scores: np.ndarray  # row × programme
-    score_products: np.ndarray  # row × pair of programmes, in the order of `np.tril_indices`
+    scores: np.ndarray  # row × factor
+    score_products: np.ndarray  # row × pair of factors, in the order of `np.tril_indices`
 
 
 @dataclass(frozen=True, eq=False)
 class Loadings:
-    """What is known beforehand of some genes' loadings on the programmes.
+    """What is known beforehand of some genes' loadings on the factors.
 
     A gene's own residuals went into the scores. They are taken out again, or the gene would explain itself.
     """
 
-    precision: np.ndarray  # gene × programme: of the normal prior
-    own_share: np.ndarray  # gene × programme: how much of `in_scores` is in each programme's scores
+    precision: np.ndarray  # gene × factor: of the normal prior
+    own_share: np.ndarray  # gene × factor: how much of `in_scores` is in each factor's scores
     in_scores: np.ndarray  # gene × row
 
 
@@ -45,10 +45,11 @@ class Regression:
 
     residuals: np.ndarray  # the effects less the parents' share, at the weights of the last round
     predicted: np.ndarray  # from the parents' fitted effects, at the same weights
+    passed: np.ndarray  # the sum of the squared effects that pass through a parent
     precision: np.ndarray  # of each equation
-    unexplained: np.ndarray  # by the new weights and the programmes
+    unexplained: np.ndarray  # by the new weights and the factors
     kept: np.ndarray  # 1 less the leverage
-    loadings: np.ndarray  # gene × programme
+    loadings: np.ndarray  # gene × factor
     solved: np.ndarray  # each candidate's new weight
     mean: np.ndarray  # what the data and the other weights say of it, without its own prior
     variance: np.ndarray
@@ -57,7 +58,7 @@ class Regression:
 def regressors_of(
     parents: np.ndarray, fitted: sparse.csr_array, own_row: np.ndarray, scores: np.ndarray
 ) -> Regressors:
-    """Return the regressors, given programme × row `scores`."""
+    """Return the regressors, given factor × row `scores`."""
     first, second = np.tril_indices(len(scores))
     return Regressors(parents, fitted, own_row, scores.T.copy(), (scores[first] * scores[second]).T)
 
@@ -68,11 +69,11 @@ def regress(
     candidates: Candidates,
     known: Loadings,
     regressors: Regressors,
-    bend: float,
+    path_relative_sd: float,
 ) -> Regression:
     """Return the regressions of gene × row `effects`, which have these `variances`.
 
-    An effect that passes through a parent adds the variance of `bend` times its size.
+    An effect that passes through a parent adds the variance of `path_relative_sd` times its size.
     """
     scores, share, own = regressors.scores, known.own_share, known.in_scores
     (n_genes, n_rows), rank = effects.shape, scores.shape[1]
@@ -81,7 +82,7 @@ def regress(
     residuals, (predicted, passed) = effects.copy(), np.zeros((2, n_genes, n_rows), dtype=np.float32)
     weights = starts, candidates.source, candidates.weight
     kernels.propagate(weights, regressors.parents, fitted, regressors.own_row, residuals, predicted, passed)
-    precision, response = 1 / (variances + bend**2 * passed), residuals + predicted
+    precision, response = 1 / (variances + path_relative_sd**2 * passed), residuals + predicted
 
     first, second = np.tril_indices(rank)
     gram = np.empty((n_genes, rank, rank))
@@ -118,4 +119,6 @@ def regress(
     spread += own * (np.vecdot(with_own, share)[:, None] * own - (2 * with_own) @ scores.T)
     kept = 1 - (spread * precision).clip(0, _LARGEST_LEVERAGE)
     mean, variance, solved = by_candidate
-    return Regression(residuals, predicted, precision, response, kept, loadings, solved, mean, variance)
+    return Regression(
+        residuals, predicted, passed, precision, response, kept, loadings, solved, mean, variance
+    )

@@ -8,6 +8,7 @@ import pandas as pd
 from dotears.core.effects.effects import Effects
 
 NONE = -1  # in place of an index
+CLEAR_Z = 4.0  # standard errors, from which one effect among many is taken at its word
 _SMALLEST_ERROR, _LARGEST_ERROR = 1e-3, 1e6  # times the typical one; beyond the largest, nothing is known
 _LARGEST_SCORE = 1e3  # no equation is taken as more exact than this, so that float32 holds its square
 
@@ -22,7 +23,7 @@ class Double:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SortedEffects:
     """Rows and genes are sorted by name. Arrays are float32, and one gene's values lie side by side."""
 
     rows: pd.Index
@@ -39,8 +40,8 @@ class Table:
         return ~np.isin(np.arange(len(self.rows)), [double.row for double in self.doubles])
 
 
-def table_of(effects: Effects) -> Table:
-    """Return the effects as a `Table`."""
+def sorted_effects(effects: Effects) -> SortedEffects:
+    """Return the effects as a `SortedEffects`."""
     rows, genes = effects.values.index.sort_values(), effects.values.columns.sort_values()
     values, errors = (_sorted(each, rows, genes) for each in (effects.values, effects.errors))
     known = np.isfinite(values) & np.isfinite(errors)
@@ -57,7 +58,7 @@ def table_of(effects: Effects) -> Table:
         if len(members := list(effects.parts[given])) > 1:
             singles, measured = (index.get_indexer(members) for index in (rows, genes))
             doubles.append(Double(row, list(singles[singles != NONE]), list(measured[measured != NONE])))
-    return Table(rows, genes, values, errors, unit, own_gene, doubles)
+    return SortedEffects(rows, genes, values, errors, unit, own_gene, doubles)
 
 
 def _sorted(frame: pd.DataFrame, rows: pd.Index, genes: pd.Index) -> np.ndarray:

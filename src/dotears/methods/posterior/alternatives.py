@@ -1,19 +1,23 @@
-"""Doubts that the rounds leave out, and that are added at the end."""
+"""The explanations of a response that compete with an edge, and that the rounds leave out.
 
-import math
+Another source may be the parent. Or there is no edge, and the linear model misleads in one of two ways. The gene
+may follow the source's mRNA without being caused by it, which only the source's own perturbation can refute.
+Or an indirect effect may be far from its prediction, which only a fit that ignores those predictions can refute.
+Each of the two has the prior odds at which the network's clear predictions fail in this screen.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, ndtr
 
 from dotears.methods.posterior.candidates import Judged
 from dotears.methods.posterior.evidence import Tails, weigh
 
-_MISLED = 0.4  # the odds against an edge that the model is sure of, and a sceptical reading rejects
-# The weight of the fit without narrow programmes. It is above a half, since the other fit also has edges
-# that only patch the places where its programmes miss.
-_FOR_EDGES = 0.6
+FAILED_Z = 2.0  # standard errors by which the data must miss a predicted indirect effect
+_SEEN_FAILURES = 0.5  # the share of the failing paths that miss by so much
+_FIRST_FAILING, _FIRST_PATHS = 0.2, 5.0  # the share before any path is seen, and the paths that it counts for
 
 
 class Answer(NamedTuple):
@@ -23,7 +27,7 @@ class Answer(NamedTuple):
     weights: np.ndarray  # the posterior means
 
 
-def with_swaps(
+def share_among_collinear(
     judged: Judged,
     weights: np.ndarray,
     residuals: np.ndarray,
@@ -31,7 +35,7 @@ def with_swaps(
     fitted: sparse.csr_array,
     tails: Tails,
 ) -> Answer:
-    """Return the network once rivals have had their share.
+    """Share inclusion probability among collinear regulators.
 
     Two sources that move together explain the same response. The rounds settle on one, and as they describe
     each weight by a normal distribution, they all but forget the other. So each likely edge is taken out in
@@ -74,19 +78,25 @@ def with_swaps(
     return Answer(log_odds, sizes * expit(log_odds))
 
 
-def doubted(log_odds: np.ndarray, sceptical: np.ndarray) -> np.ndarray:
-    """Return the log odds, lowered where a more sceptical reading of the data would not find the edge."""
-    return -np.logaddexp(-log_odds, math.log(_MISLED) + log_expit(-sceptical))
+class Alternatives(NamedTuple):
+    """The evidence with which some pairs can refute each alternative to an edge."""
+
+    gene: np.ndarray
+    source: np.ndarray
+    log_bayes_factors: np.ndarray  # alternative × pair
+    n_paths: int  # the clear indirect effects that the network predicts for these genes
+    n_failed: int  # those that the data contradict
 
 
-def averaged(with_narrow: Answer, without: Answer) -> Answer:
-    """Return the mean of two fits, with narrow programmes and without.
-
-    A response that a few perturbations share may be a programme or edges from each, and a screen cannot tell.
-    """
-    log_odds = np.empty_like(without.log_odds)
-    for gene, both in enumerate(zip(with_narrow.log_odds, without.log_odds, strict=True)):
-        shares = np.log([[1 - _FOR_EDGES], [_FOR_EDGES]])
-        yes, no = (np.logaddexp(*(shares + log_expit(side * np.array(both)))) for side in (1, -1))
-        log_odds[gene] = yes - no
-    return Answer(log_odds, (1 - _FOR_EDGES) * with_narrow.weights + _FOR_EDGES * without.weights)
+def weigh_alternatives(answer: Answer, parts: list[Alternatives]) -> float:
+    """Let the alternatives compete for each edge, in place, and return each one's prior odds against it."""
+    n_paths, n_failed = sum(part.n_paths for part in parts), sum(part.n_failed for part in parts)
+    beyond_chance = max(n_failed - 2 * ndtr(-FAILED_Z) * n_paths, 0)
+    failing = (beyond_chance / _SEEN_FAILURES + _FIRST_FAILING * _FIRST_PATHS) / (n_paths + _FIRST_PATHS)
+    odds = min(failing, 0.5) / (1 - min(failing, 0.5))
+    for gene, source, factors, *_ in parts:
+        before = answer.log_odds[gene, source]
+        after = -np.logaddexp(-before, np.log(odds) + np.logaddexp(*-factors))
+        answer.log_odds[gene, source] = after
+        answer.weights[gene, source] *= np.exp(log_expit(after) - log_expit(before))
+    return odds
