@@ -20,6 +20,13 @@ class Activity:
     active: np.ndarray
     change: np.ndarray  # of the target's activity; 0 if inactive
     inferred: np.ndarray  # whose change is not that of the target's mRNA
+    hidden: np.ndarray  # inactive, but others move its gene, which may pass their effects on
+    scale: np.ndarray  # the change, or for a hidden source that of the median perturbation
+
+    @property
+    def sources(self) -> np.ndarray:
+        """The rows that are fitted as sources."""
+        return np.flatnonzero(self.active | self.hidden)
 
 
 def activity_of(table: SortedEffects, direction: str | None) -> Activity:
@@ -52,4 +59,6 @@ def activity_of(table: SortedEffects, direction: str | None) -> Activity:
     typical = np.median(np.abs(own[worked])) if worked.any() else 0.0
     inferred = active & (~worked | (largest > np.abs(own)))
     size = np.maximum(largest, np.where(worked, 0, typical))
-    return Activity(active, np.where(inferred, sign * size, own * active), inferred)
+    change = np.where(inferred, sign * size, own * active)
+    hidden = table.single & ~active & np.isin(table.own_gene, gene) & (typical > 0)
+    return Activity(active, change, inferred, hidden, np.where(hidden, sign * typical, change))

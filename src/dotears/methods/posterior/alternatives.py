@@ -34,6 +34,7 @@ def share_among_collinear(
     precision: np.ndarray,
     fitted: sparse.csr_array,
     tails: Tails,
+    hidden: np.ndarray,
 ) -> Answer:
     """Share inclusion probability among collinear regulators.
 
@@ -64,9 +65,10 @@ def share_among_collinear(
     # Both sides hold an edge, so the outliers, which only stand in for one, play no part.
     support = judged.prior_log_odds[at] + np.log(evidence.density) + mean * mean * information / 2
 
-    own, rivals = np.full((2, len(edge_gene)), -np.inf)
+    own, rivals, unseen = np.full((3, len(edge_gene)), -np.inf)
     own[edge[is_own]] = support[is_own]
     np.logaddexp.at(rivals, edge[~is_own], support[~is_own])
+    np.logaddexp.at(unseen, edge[hidden[source]], support[hidden[source]])
     log_chance = support - np.logaddexp(own, rivals)[edge] + np.log(judged.probability[likely])[edge]
     as_rival = np.where(is_own, -np.inf, log_chance - np.log1p(-np.exp(np.minimum(log_chance, -1e-9))))
     raised = np.flatnonzero(as_rival > log_odds[at])
@@ -75,6 +77,8 @@ def share_among_collinear(
     log_odds[gene[raised], source[raised]] = np.minimum(as_rival[raised], 0)
     sizes[gene[raised], source[raised]] = evidence.size[raised]
     log_odds[likely] = np.minimum(log_odds[likely], np.maximum(own - np.maximum(rivals, -1e30), 0))
+    # The rounds never saw the hidden sources, so those can take all of it.
+    log_odds[likely] = np.minimum(log_odds[likely], own - np.maximum(unseen, -1e30))
     return Answer(log_odds, sizes * expit(log_odds))
 
 

@@ -47,6 +47,7 @@ class Shared:
     fitted_squares: sparse.csr_array
     activity: np.ndarray  # of each source
     perturbed: sparse.csr_array
+    hidden: np.ndarray  # which sources no row perturbs
     row_error: np.ndarray
     prior: Prior
     noise: Noise
@@ -71,7 +72,7 @@ def update(block: GeneBlock, shared: Shared) -> Update:
     """Return a block's next state."""
     old = block.candidates
     stated, fit, judged, tally = _fit(block, shared)
-    candidates, steps, change = advance(old, fit.solved, judged, block.steps, shared.keep_all)
+    candidates, steps, change = advance(old, fit.solved, judged, block.steps, shared.keep_all, shared.hidden)
     # At first the factors also see the direct effects, or edges would take a shared response for good.
     residuals = fit.residuals - fit.loadings[:, -1:]
     if shared.settling:
@@ -98,7 +99,7 @@ def conclude(block: GeneBlock, shared: Shared) -> tuple[Answer, Alternatives]:
     solved[old.gene, old.source] = fit.solved
     tails = shared.prior.tails
     answer = share_among_collinear(
-        judged, solved, fit.unexplained, fit.precision, shared.regressors.fitted, tails
+        judged, solved, fit.unexplained, fit.precision, shared.regressors.fitted, tails, shared.hidden
     )
 
     gene, source = at = np.nonzero(answer.log_odds > _WORTH_WEIGHING)

@@ -72,12 +72,12 @@ def joined(parts: list[Candidates], blocks: list[slice]) -> Candidates:
 
 
 def advance(
-    old: Candidates, solved: np.ndarray, judged: Judged, steps: np.ndarray, keep_all: bool
+    old: Candidates, solved: np.ndarray, judged: Judged, steps: np.ndarray, keep_all: bool, hidden: np.ndarray
 ) -> tuple[Candidates, np.ndarray, float]:
     """Return the next candidates, each gene's next step, and how far the probabilities moved in all.
 
     `solved` holds the regression's weights for the old candidates. A gene whose weights swing back and forth
-    takes shorter steps.
+    takes shorter steps. The `hidden` sources are no candidates, since no row tells their weights well enough.
     """
     at = old.gene, old.source
     changes = np.abs(judged.probability[at] - old.probability)
@@ -85,7 +85,7 @@ def advance(
     turned = np.bincount(old.gene, move * old.move, len(steps)) < 0
     steps = np.clip(steps * np.where(turned, _SHORTEN, _LENGTHEN), *_STEPS)
 
-    gene, source = new = _chosen(judged.log_odds, at, keep_all)
+    gene, source = new = _chosen(np.where(hidden, -np.inf, judged.log_odds), at, keep_all)
     n_sources = judged.mean.shape[1]
     keys, old_keys = gene * n_sources + source, old.gene * n_sources + old.source
     _, now, before = np.intersect1d(keys, old_keys, assume_unique=True, return_indices=True)

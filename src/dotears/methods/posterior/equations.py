@@ -31,6 +31,7 @@ class Equations:
     shares: (
         sparse.csr_array
     )  # source × active row: how much of the second's mRNA reaches the first's activity
+    activity: np.ndarray  # how far each source's own perturbation moves it
     own_row: np.ndarray  # of each source; a group has that of its strongest member
     own_gene: np.ndarray  # of each source, or NONE
     own_source: np.ndarray  # of each gene, or NONE
@@ -40,17 +41,13 @@ class Equations:
         """Whether any of `parents` is unknown."""
         return bool(np.isnan(self.parents).any())
 
-    @property
-    def activity(self) -> np.ndarray:
-        """How far each source's own perturbation moved it."""
-        return self.parents[np.arange(len(self.own_row)), self.own_row]
 
 
 def equations_of(
     table: SortedEffects, activity: Activity, groups: list[Group], shares: np.ndarray
 ) -> Equations:
     """Return the equations of a table that has at least one active row. `shares` has one value for each row."""
-    active = np.flatnonzero(activity.active)
+    active = activity.sources
     own_row = np.append(active, [group.rows[0] for group in groups]).astype(int)
     own_gene = np.append(table.own_gene[active], [NONE] * len(groups)).astype(int)
     measured = np.flatnonzero(own_gene != NONE)
@@ -61,26 +58,26 @@ def equations_of(
     targeted = np.flatnonzero(table.own_gene != NONE)
     variances[table.own_gene[targeted], targeted] = np.inf
     # Source × active row: how far that row's perturbation moves the source.
-    pushes = sparse.lil_array(sparse.diags_array(activity.change[active], shape=(len(own_row), len(active))))
+    pushes = sparse.lil_array(sparse.diags_array(activity.scale[active], shape=(len(own_row), len(active))))
     for source, group in enumerate(groups, len(active)):
         pushes[source, np.searchsorted(active, group.rows)] = group.changes
     # Active row × row: how fully each row holds that perturbation.
     holds = sparse.lil_array((len(active), len(table.rows)))
-    holds[np.arange(len(active)), active] = 1
+    holds[np.arange(len(active)), active] = activity.active[active]
     for double in table.doubles:
         variances[double.genes, double.row] = np.inf
-        for source in np.flatnonzero(np.isin(active, double.singles)).tolist():
+        for source in np.flatnonzero(np.isin(active, double.singles) & activity.active[active]).tolist():
             at = own_gene[source], double.row
             is_seen = (
                 at[0] != NONE and np.isfinite(table.errors[at]) and not activity.inferred[active[source]]
             )
-            holds[source, double.row] = table.effects[at] / activity.change[active[source]] if is_seen else 1
+            holds[source, double.row] = table.effects[at] / activity.scale[active[source]] if is_seen else 1
     holding = pushes.copy()
     for members in (np.searchsorted(active, group.rows) for group in groups):
-        holding[np.ix_(members, members)] = np.diag(activity.change[active[members]]) + _STILL
+        holding[np.ix_(members, members)] = np.diag(activity.scale[active[members]]) + _STILL
     perturbed = sparse.csr_array(holding.tocsr() @ holds.tocsr(), dtype=np.float32)
 
-    passed_on = (shares[active] / activity.change[active]) * (table.own_gene[active] != NONE)
+    passed_on = (shares[active] / activity.scale[active]) * (table.own_gene[active] != NONE)
     mixing = sparse.csr_array(pushes.tocsr() * passed_on, dtype=np.float32)
     mixing.eliminate_zeros()
     mrna = table.effects[table.own_gene[active]]
@@ -96,6 +93,7 @@ def equations_of(
         parents,
         perturbed,
         mixing,
+        activity.scale[own_row].astype(np.float32),
         own_row,
         own_gene,
         own_source,

@@ -97,9 +97,9 @@ def _fit_active(
     settings: FitSettings,
     options: PosteriorOptions,
 ) -> _Fit:
-    active = np.flatnonzero(activity.active)
+    active = activity.sources
     hinted = _hinted_pairs(settings.hints, table, active)
-    if not len(active):
+    if not activity.active.any():
         return _Fit(*np.zeros((2, len(table.genes), 0)))
     equations = equations_of(table, activity, groups, shares)
     cells = _cells(effects, table.genes)
@@ -126,7 +126,8 @@ def _fit_active(
     }
     if settings.hints is not None:
         details["hints"] = {"pairs": len(hinted[0]), "odds_ratio": state.prior.hint_factor}
-    return _Fit(answer.log_odds[:, : len(active)], answer.weights[:, : len(active)], details)
+    reported = np.flatnonzero(activity.active[active])
+    return _Fit(answer.log_odds[:, reported], answer.weights[:, reported], details)
 
 
 def _hinted_pairs(path: str | None, table: SortedEffects, active: np.ndarray) -> Positions:

@@ -27,7 +27,7 @@ def groups_of(structure: Structure, table: SortedEffects, activity: Activity, sh
     """Return the groups of `find_modules`, without the members that lie at the end of a chain.
 
     Such a member's mRNA is moved by another, far enough to account at its share for what the two have in
-    common, and it moves no member in turn. It stays a source of its own.
+    common, and it moves no member in turn. It stays a source of its own, and so do two genes that pass their effects to each other.
     """
     groups = []
     for name, members in structure.groups.items():
@@ -43,7 +43,8 @@ def groups_of(structure: Structure, table: SortedEffects, activity: Activity, sh
         kept = np.ones(len(rows), dtype=bool)
         while (is_end := kept & mediates[:, kept].any(axis=1) & ~mediates[kept].any(axis=0)).any():
             kept &= ~is_end
-        if kept.sum() > 1 and structure.breadth[name] <= _BROADEST:
+        is_loop = kept.sum() == 2 and mediates[np.ix_(kept, kept)].any()
+        if kept.sum() > 1 and not is_loop and structure.breadth[name] <= _BROADEST:
             rows, doses = rows[kept], doses[kept]
             groups.append(Group(name, rows, doses / doses[0] * activity.change[rows[0]]))
     return groups

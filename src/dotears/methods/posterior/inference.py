@@ -135,6 +135,7 @@ def _shared(state: State, equations: Equations) -> Shared:
         fitted_squares=fitted.power(2),
         activity=equations.activity,
         perturbed=equations.perturbed,
+        hidden=np.diff(equations.perturbed.indptr) == 0,
         row_error=equations.row_error,
         prior=state.prior,
         noise=state.noise,

@@ -15,7 +15,7 @@ from dotears.modules.structure import Structure
 
 _SHARES = np.array([0, 0.1, 0.2, 1])
 _PRIOR_OUTSIDE_GROUPS = np.array([1e-4, 1e-4, 1e-4, 1])
-_PRIOR_COUNTS = np.array([0.25, 0.25, 0.25, 1.25])  # among the members
+_PRIOR_COUNTS = np.array([0.1, 0.1, 0.1, 1.7])  # among the members
 _BUFFERED = 0.35  # the chance that a gene with a share of 1 barely passes on one partial change
 _RELATIVE_SD, _DEGREES = 0.2, 3  # of an estimate beyond its errors, and of its t distribution
 _MOST_TARGETS, _STEPS = 50, 100
