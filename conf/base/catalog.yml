@@ -26,6 +26,8 @@ networks: *stored  # all of those fits
 
 de: *stored  # differential expression
 string: *stored  # STRING's links
+annotation: *stored  # genes' aliases and positions
+gene_sets: *stored
 references: *stored  # the links in your own edge lists
 
 confidence: *stored  # the chosen method's edges, with how often each returns in refits

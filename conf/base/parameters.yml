@@ -12,19 +12,23 @@ effects: null
 errors: null
 # One of Replogle's screens: k562_gwps, k562_essential or rpe1. Their environments set it.
 download: null
-# The method whose edges are written. By default dotears, and posterior where there are only effects.
+# The method whose edges are written, by default posterior.
 method: null
 # Further methods to compare, such as gies or notears. They run with their default options.
 baselines: []
-# CPU seconds for one fit of any method but the chosen one; 0 for no limit. By default an hour, and more
-# for a screen of thousands of perturbations.
+# CPU seconds for one fit of any method but the chosen one; 0 for no limit. By default slow methods get an
+# hour.
 time_limit: null
 # The weight above which the report first shows an edge, and GraphML holds it.
 threshold: 0.1
 # Your own edge lists, as further evidence.
 references: []
+# A GMT file that names groups and programmes; public downloads MSigDB's hallmark sets once.
+gene_sets: public
 # A Dask scheduler for the work that repeats.
 scheduler: null
+# Forbid every download, as DOTEARS_OFFLINE=1 does.
+offline: false
 # The folder for the results. By default, one for this screen in data/08_reporting.
 results: null
 # The folder for downloads and the example.
@@ -98,6 +102,8 @@ fit:
   options: {}
   # An edge list that posterior takes as a hint, trusted as far as the screen bears it out.
   hints: null
+  # Transcription factors, as a file or a list. posterior prefers them as the source of a group's edges.
+  regulators: null
 
 de:
   # The test: lrt, pydeseq2 or rank.
@@ -127,6 +133,14 @@ string:
   retries: 2
   # Seconds between calls, as STRING asks.
   pause: 1
+
+annotation:
+  # Genes' aliases and positions: public, which is downloaded once, none, or your own GTF or table.
+  source: public
+  # Another address for the GTF.
+  positions_url: null
+  # Another address for the aliases.
+  aliases_url: null
 
 trust:
   # The refits behind each edge's confidence; 0 for none. By default, by cost and size.

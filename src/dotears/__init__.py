@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dotears._support.errors import InputError
+    from dotears.analyses.conditions import compare
+    from dotears.analyses.interactions import find_interactions
+    from dotears.analyses.planning import plan
+    from dotears.analyses.power import power
+    from dotears.analyses.prediction import predict
     from dotears.api import estimate_effects, fit
     from dotears.core.effects.effects import Effects
     from dotears.core.network.network import Network
@@ -19,7 +24,12 @@ __all__ = [
     "InputError",
     "Modules",
     "Network",
+    "compare",
+    "find_interactions",
     "find_modules",
+    "plan",
+    "power",
+    "predict",
     "estimate_effects",
     "example_screen",
     "fit",
@@ -30,6 +40,11 @@ __all__ = [
 _HOMES = {
     "fit": "api",
     "find_modules": "modules.modules",
+    "find_interactions": "analyses.interactions",
+    "predict": "analyses.prediction",
+    "compare": "analyses.conditions",
+    "power": "analyses.power",
+    "plan": "analyses.planning",
     "Modules": "modules.modules",
     "validate": "validation",
     "estimate_effects": "api",

@@ -24,7 +24,7 @@ from dotears.methods.settings import FitSettings
 from dotears.pipeline_registry import study_pipeline
 from dotears.pipelines.report import SHOWN, findings_of
 from dotears.study.data import ScreenSource
-from dotears.study.parameters import dotted, nested
+from dotears.study.parameters import GROUPS, dotted, nested
 from dotears.study.run import Run, running, store_in
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ _FULL_NAMES = {
     **{declared.name: f"screen.{declared.name}" for declared in fields(ScreenOptions)},
     **{declared.name: f"fit.{declared.name}" for declared in fields(FitSettings)},
     "string": "string.source",
+    "annotation": "annotation.source",
 }
 
 
@@ -151,7 +152,7 @@ def _given(options: Mapping[str, Any], file: Any, out: str | Path | None, env: s
         known = sorted(folder.name for folder in CONF.iterdir() if folder.is_dir())
         raise InputError(f"There is no environment {env!r}. Choose one of: {', '.join(known)}.")
     named = {
-        name if name == "string" and isinstance(value, Mapping) else _FULL_NAMES.get(name, name): value
+        name if name in GROUPS and isinstance(value, Mapping) else _FULL_NAMES.get(name, name): value
         for name, value in options.items()
     }
     given = {name: plain_value(value) for name, value in dotted(named).items()}

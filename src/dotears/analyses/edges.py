@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dotears._support.wording import counted
+from dotears._support.wording import counted, signed_edge
 from dotears.analyses.blocks import Column
 from dotears.analyses.evidence import Evidence, annotate_edges, evidence_columns
 from dotears.analyses.findings import Findings
 from dotears.analyses.grid import RESPONDING_Z, effects_at, entries, pushes
 from dotears.analyses.record import Analysis, Cite, Content, Omission
+from dotears.analyses.shortlist.doubts import suspect_edges
 from dotears.analyses.style import new_figure
 from dotears.core.effects.effects import Effects
 from dotears.core.effects.statistics import p_values
 from dotears.core.network import conversion, storage
+from dotears.core.network.drawing import draw_network
 from dotears.core.network.network import Network
+from dotears.evidence.annotation import Annotation
 from dotears.evidence.links import Links
 
 PROBABILITY = Column(("probability",), "Probability", "probability", "That the edge is direct, by the model.")
@@ -40,11 +43,22 @@ class EdgeTable(Analysis):
         de: pd.DataFrame,
         string: Links | None,
         references: Sequence[Links],
+        annotation: Annotation,
+        shortlist: pd.DataFrame,
     ) -> pd.DataFrame:
-        """Add to each of the chosen method's edges its effect, its evidence, and what they amount to."""
-        return edge_table(
+        """Add to each of the chosen method's edges its effect, its evidence, and what they amount to.
+
+        The shortlisted edges come first, and the suspect ones last.
+        """
+        table = edge_table(
             confidence, network, effects, Evidence(None if de.empty else de, string, references)
         )
+        table = table.join(suspect_edges(table, effects, annotation)[["one_guide", "suspect"]])
+        listed = shortlist[shortlist["method"] == network.method]
+        ends = [pd.MultiIndex.from_frame(each[["source", "target"]]) for each in (listed, table)]
+        place = ends[0].get_indexer(ends[1])
+        order = np.lexsort([place, place < 0, table["suspect"] != ""])
+        return table.assign(shortlisted=place >= 0).iloc[order].reset_index(drop=True)
 
     @property
     def _threshold(self) -> float:
@@ -61,7 +75,8 @@ class EdgeTable(Analysis):
 
     def figures(self) -> dict[str, Figure]:
         figure = new_figure(9, 6.5)
-        self.findings.network.plot(self._threshold, figure.subplots())
+        sound = self.result[(self.result["weight"].abs() > self._threshold) & (self.result["suspect"] == "")]
+        draw_network(self.findings.network, sound, len(sound), self._threshold, figure.subplots())
         return {"network": figure}
 
     def metrics(self) -> dict[str, Any]:
@@ -89,6 +104,9 @@ class EdgeTable(Analysis):
             yield f"The stability of the edges of {method} came from {refits} to half the data."
 
     def omissions(self) -> Iterator[Omission]:
+        for cause, rows in self.result[self.result["suspect"] != ""].groupby("suspect", sort=False):
+            names = [signed_edge(edge.source, edge.target, edge.weight) for edge in rows.itertuples()]
+            yield Omission(f"{counted(len(rows), 'edge')}, from the shortlist", cause, names)
         if "confidence" in self.result and len(self.result) and self.result["confidence"].isna().all():
             yield Omission("Stability of the edges", "no refits were made.")
 
@@ -100,7 +118,9 @@ def edge_columns(edges: pd.DataFrame, network: Network, findings: Findings) -> l
         Column(("weight",), "Weight", "signed", "Above 0, the source raises the target.", unit),
         Column(("weight_low", "weight_high"), "Range", "range", "Of the refits' weights.", "middle 95%"),
     ]
+    suspect = Column(("suspect",), "Suspect", "prose", "Why this is probably no edge at all.")
     return [
+        *acts_with_column(edges),
         PROBABILITY,
         *(weights if network.weighted else []),
         effect_column(("effect", "effect_error"), "error", findings),
@@ -120,7 +140,15 @@ def edge_columns(edges: pd.DataFrame, network: Network, findings: Findings) -> l
             "of refits",
         ),
         *evidence_columns(edges),
+        *([suspect] if any(edges.get("suspect", ())) else []),
     ]
+
+
+def acts_with_column(edges: pd.DataFrame) -> list[Column]:
+    """Return the page's column of the other possible sources, if any edge has some."""
+    meaning = "These act like the source, and any of them could be the direct one."
+    has_some = "acts_with" in edges and edges["acts_with"].fillna("").astype(bool).any()
+    return [Column(("acts_with",), "Acts with", "text", meaning)] if has_some else []
 
 
 def effect_column(keys: tuple[str, ...], kind: str, findings: Findings) -> Column:

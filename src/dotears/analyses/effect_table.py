@@ -65,7 +65,7 @@ class EffectTable(Analysis):
             table = table.drop(columns="guides", errors="ignore")
         columns = [
             Column(("perturbation",), noun.capitalize(), "gene"),
-            Column(("worked",), "Worked", "flag", "It moved its target the screen's way, or several genes."),
+            Column(("outcome",), "Outcome", "text", "It worked if it moved its target or several genes."),
             Column(("responders",), "Genes moved", "count", "Other genes, at a false discovery rate of 5%."),
             Column(("target_effect",), "Own target", "signed", "A dash if not measured.", findings.unit),
             Column(("cells",), f"{findings.units.capitalize()}s", "count"),
@@ -91,6 +91,9 @@ class EffectTable(Analysis):
         }
 
     def cautions(self) -> Iterator[str]:
+        yield from (
+            fault["sentence"] for fault in self.findings.effects.faults if not fault["blocks_verdict"]
+        )
         if self.findings.effects.direction is None:
             yield "The targets do not show which way the screen pushes. If it activates, swap → and ⊣."
 

@@ -54,8 +54,7 @@ class Findings:
     @property
     def noun(self) -> str:
         """What a perturbation is called in this screen. A loss may be a knockout or a knockdown."""
-        by_direction = "activation" if self.effects.direction == "up" else "perturbation"
-        return self.effects.details.get("perturbation_kind") or by_direction
+        return self.effects.kind
 
     @property
     def units(self) -> str:

@@ -140,11 +140,6 @@ class ComparedEdges(Analysis):
             "listing": listing(findings.labelled(edges), edge_columns(edges, network, findings)),
         }
 
-    def cautions(self) -> Iterator[str]:
-        for network in self.findings.networks_best_first:
-            if network.details.get("converged") is False:
-                yield f"The fit of {network.method} did not converge, so its edges may change."
-
     def methods(self, cite: Cite) -> Iterator[str]:
         findings, networks = self.findings, self.findings.networks_best_first
         leading = (findings.network.method, findings.best_method, PAPER_METHOD)

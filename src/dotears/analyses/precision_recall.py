@@ -71,6 +71,8 @@ class PrecisionRecall(Analysis):
         if de.empty:
             return NotApplicable()
         evidence = Evidence(de, string, references)
+        if network_without_controls is not None:
+            networks = {**networks, WITHOUT_CONTROLS: network_without_controls}
         return PaperScores(*(score(networks, evidence) for score in (paper_table, curves, areas)))
 
     @staticmethod

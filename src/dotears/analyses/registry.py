@@ -1,13 +1,18 @@
 """A study's analyses. The graph, the page, the results folder, metrics.json and MLflow walk this list."""
 
 from dotears.analyses import (
+    conditions,
     edges,
     effect_table,
     evidence,
     gene_views,
     held_out_correlation,
+    interactions,
     knockdown_checks,
+    modules,
     networks,
+    planning,
+    power,
     precision_recall,
     screen_account,
     verdict,
@@ -20,9 +25,14 @@ from dotears.analyses.shortlist.analysis import Shortlist
 ANALYSES: list[type[Analysis]] = [
     screen_account.ScreenAccount,
     effect_table.EffectTable,
+    modules.GroupsAndProgrammes,
     networks.ComparedEdges,
     edges.EdgeTable,
     gene_views.GeneViews,
+    interactions.Interactions,
+    conditions.Conditions,
+    power.Power,
+    planning.Plan,
     evidence.OutsideEvidence,
     HeldOutScores,
     precision_recall.PrecisionRecall,

@@ -48,7 +48,7 @@ def edge_confidence(
     - `weight_low`, `weight_high`: the middle 95% of the refitted weights, with 0 where the edge is absent.
     - `resamples`: the number of refits. Where it is 0, the other five are NaN.
 
-    `data` is what the network was fitted on. For a large table of effects the two `half_fits` are the refits.
+    `data` is what the network was fitted on. For effects, by default the two `half_fits` are the refits.
     This is stability, not truth: an edge that a hidden cell state makes is there in every half.
     """
     edges = network.edges()
@@ -59,12 +59,13 @@ def edge_confidence(
     ends = grid.nodes.get_indexer(edges["source"]), grid.nodes.get_indexer(edges["target"])
     budget = None if METHODS[network.method].sparse else options.edge_budget(len(network.genes))
     outcomes: list[_Outcome | str] = []
-    if resamples := options.resamples or _suitable_resamples(data, network, settings):
+    has_halves = isinstance(data, Effects) and bool(half_fits)
+    if resamples := options.resamples or (0 if has_halves else _suitable_resamples(data, network, settings)):
         shared = (data, network.method, _for_refits(settings, network), grid, ends, budget, options.seed)
         room = max(1, _BYTES_FOR_HALVES // np.asarray(data.values).nbytes)
         threads = min(settings.threads or parallel.cores(), room)
         outcomes += parallel.map(_refit, range(resamples), *shared, label="Resampled fits", threads=threads)
-    elif isinstance(data, Effects) and half_fits:
+    elif has_halves:
         resamples = len(half_fits)
         outcomes += [
             _look_up(fit, grid, ends, budget) if isinstance(fit, Network) else fit.cause for fit in half_fits
@@ -97,7 +98,7 @@ def _suitable_resamples(data: SquareScreen | Effects, network: Network, settings
         log.info("So slow a fit is not resampled, unless you set `trust.resamples` (20 is a start).")
         return 0
     if isinstance(data, Effects):
-        return _FEWEST_RESAMPLES
+        return _FEWEST_RESAMPLES // 2
     return int(np.clip(_GENE_FITS // n_genes // 10 * 10, _FEWEST_RESAMPLES, _MOST_RESAMPLES))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dotears._support.wording import counted, format_names, listed, signed_edge
 from dotears.analyses.blocks import Block, Bullets, Cards, Cell
+from dotears.analyses.findings import units_of
 from dotears.analyses.grid import RESPONDING_Z
 from dotears.analyses.held_out.analysis import by_method, methods_that_held_up
 from dotears.analyses.held_out.table import NO_HALVES
@@ -101,22 +102,31 @@ def reach_verdict(
         "conclusive": bool(real["conclusive"].any()),
         "answers": _answers(scores, held_up, held_out),
         "adds_to_table": passing("direct"),
-        "specific": passing("precision"),
         "timed_out": list(unscored.index[unscored["timed_out"]]),
         "held_out": held_out,
         "shortlist": len(shortlist),
         "shortlist_method": shortlist_method,
         "more_would_help": None if len(shortlist) else what_would_help(effects)[0],
     }
-    if best:
-        headline, sentences = _held_up(scores, best, shortlist, result)
-    elif held_out:
-        headline, sentences = _nothing_held_up(result["conclusive"])
+    blocking = [fault["sentence"] for fault in effects.faults if fault["blocks_verdict"]]
+    if blocking:
+        result |= {"held_up": [], "held_up_with_directions": [], "adds_to_table": [], "best": None}
+        result |= {"method_held_up": False, "directions_held_up": False, "rerun_with": None}
+        result["answers"] = {"real": "no", "which_way": "untested", "direct": "untested"}
+        headline, sentences = (
+            "A fault of the screen leaves its effects in doubt.",
+            [*blocking, "The shortlist is empty."],
+        )
     else:
-        headline, sentences = _untested(real, effects)
-    sentences.append(_first_edges(shortlist, effects))
-    sentences += _chosen_method(result)
-    sentences += _failures(result)
+        if best:
+            headline, sentences = _held_up(scores, best, shortlist, result, units_of(effects))
+        elif held_out:
+            headline, sentences = _nothing_held_up(result["conclusive"], units_of(effects))
+        else:
+            headline, sentences = _untested(real, effects)
+        sentences += [_first_edges(shortlist, effects), *_chosen_method(result), *_failures(result)]
+    if network.details.get("converged") is False:
+        headline = f"{headline[:-1]}; the fit of {method} did not converge."
     if effects.simulated:
         headline = f"{headline[:-1]} (simulated data)."
     return {"headline": headline, "sentences": sentences[:_MOST_SENTENCES], **result}
@@ -127,7 +137,7 @@ def _answers(scores: pd.DataFrame, held_up: list[str], held_out: bool) -> dict[s
         return {"real": "no" if held_out else "untested", "which_way": "untested", "direct": "untested"}
     own = scores[scores["method"] == held_up[0]].set_index("score")
     direction = _direction_score(scores, held_up)
-    direct = own.loc[["direct", "paths"], "beats_chance"].all()
+    direct = own.at["direct", "beats_chance"]
     return {
         "real": "yes",
         "which_way": "yes" if direction["beats_chance"] else "no" if direction["conclusive"] else "untested",
@@ -146,7 +156,7 @@ def _direction_score(scores: pd.DataFrame, held_up: list[str]) -> pd.Series:
 
 
 def _held_up(
-    scores: pd.DataFrame, best: str, shortlist: pd.DataFrame, result: Mapping[str, Any]
+    scores: pd.DataFrame, best: str, shortlist: pd.DataFrame, result: Mapping[str, Any], units: str
 ) -> tuple[str, list[str]]:
     own = scores[scores["method"] == best].set_index("score")
     real = own.loc["real"]
@@ -157,16 +167,12 @@ def _held_up(
         "untested": ", but too few pairs of perturbed genes respond to test their directions",
     }[result["answers"]["which_way"]]
     reality = (
-        f"Fitted on half of the cells, {best} had {real['value']:.0%} of its "
+        f"Fitted on half of the {units}s, {best} had {real['value']:.0%} of its "
         f"{counted(round(real['edges']), 'strongest edge')} confirmed in the other half, "
         f"against {real['chance']:.0%} with shuffled labels."
     )
     direction = _direction(pointing, own.loc["which_way"], best, shortlist)
-    return f"The effects are real{directions}; {best} did best.", [
-        reality,
-        *direction,
-        _directness(own, [name for name in result["adds_to_table"] if name != best]),
-    ]
+    return f"The effects are real{directions}.", [reality, *direction, _directness(own.loc["direct"])]
 
 
 def _direction(score: pd.Series, of_best: pd.Series, best: str, shortlist: pd.DataFrame) -> list[str]:
@@ -174,7 +180,7 @@ def _direction(score: pd.Series, of_best: pd.Series, best: str, shortlist: pd.Da
     if score["conclusive"]:
         edges = "its edges" if score.name == best else f"the edges of {score.name}"
         aside = f"{of_best['value']:.0%}, not clearly so" if pd.notna(of_best["value"]) else "no such pairs"
-        judged = "better than a coin" if score["beats_chance"] else "as a coin might have done"
+        judged = "more than by chance" if score["beats_chance"] else "which chance could explain"
         clauses.append(
             f"Where only one of two genes moves the other, {score['value']:.0%} of {edges} pointed that way, "
             + judged
@@ -185,44 +191,36 @@ def _direction(score: pd.Series, of_best: pd.Series, best: str, shortlist: pd.Da
     return ["; ".join(clauses) + "."] if clauses else []
 
 
-def _directness(own: pd.DataFrame, others_that_add: list[str]) -> str:
-    table, paths = own.loc["direct"], own.loc["paths"]
-    if pd.isna(table["value"]):
-        return "Whether its edges are direct could not be tested, so any of them may run through other genes."
-    shares = (
-        f"it explains {max(table['value'], 0):.0%} of the held-out effects, and a plain table of the same "
-        f"size {table['chance']:.0%}"
+def _directness(score: pd.Series) -> str:
+    if pd.isna(score["value"]):
+        return "Whether the network predicts better than a table of effects could not be tested."
+    claim = "predicts" if score["beats_chance"] else "has not shown that it predicts"
+    gain = 100 * (score["value"] - score["chance"]), 100 * score["lead_low"], 100 * score["lead_high"]
+    return (
+        f"The network {claim} better than a table: it explains {max(score['value'], 0):.0%} of the held-out "
+        f"effects, and a plain table of the same size {score['chance']:.0%} (a gain of {gain[0]:z.0f} points, "
+        f"95% interval {gain[1]:z.0f} to {gain[2]:z.0f})."
     )
-    if not table["beats_chance"]:
-        claim = "has not shown that it adds to a table of effects, so an edge may be indirect"
-        shares += (
-            f" ({others_that_add[0]} beats the table on the genes that it covers)" if others_that_add else ""
-        )
-    elif paths["beats_chance"]:
-        claim = "adds to a table of effects, as direct edges would"
-    else:
-        claim = "adds to a table of effects, but its paths did not show that the edges are direct"
-    return f"The network {claim}: {shares}."
 
 
-def _nothing_held_up(conclusive: bool) -> tuple[str, list[str]]:
+def _nothing_held_up(conclusive: bool, units: str) -> tuple[str, list[str]]:
     if conclusive:
-        return "No method beat chance on held-out cells.", [
-            "Some effects show in both halves of the cells, but no method's edges did, so read the table of "
+        return f"No method beat chance on held-out {units}s.", [
+            f"Some effects show in both halves of the {units}s, but no method's edges did, so read the table of "
             "effects and not the network."
         ]
-    return "No method beat chance on held-out cells, but this screen shows too little to tell.", [
-        "No perturbation clearly moves another gene in both halves of the cells."
+    return f"No method beat chance on held-out {units}s, but this screen shows too little to tell.", [
+        f"No perturbation clearly moves another gene in both halves of the {units}s."
     ]
 
 
 def _untested(real: pd.DataFrame, effects: Effects) -> tuple[str, list[str]]:
     if real["note"].ne(NO_HALVES).any():
         return "No method could be scored on held-out cells.", []
-    errors = "estimated from each gene's spread" if effects.details.get(ERRORS_ESTIMATED) else "as stated"
+    errors = "estimated from the table" if effects.details.get(ERRORS_ESTIMATED) else "as stated"
     from_cells = effects.details.get("cells")
     cause = (
-        "The screen has too few cells to hold half out"
+        f"The screen has too few {units_of(effects)}s to hold half out"
         if from_cells
         else "A table of effects has no cells to hold out"
     )
@@ -287,7 +285,7 @@ def what_would_help(effects: Effects) -> tuple[str, str]:
         change = f"{2 ** min(visible, 10):.1f}-fold"
         return (
             "cells",
-            f"more cells would help most, as a typical gene must change {change} to show in a half",
+            f"more {units_of(effects)}s would help most, as a typical gene must change {change} to show in a half",
         )
     idle = perturbations.index[~perturbations["worked"].eq(True)]
     if 2 * len(idle) > len(perturbations):

@@ -12,6 +12,7 @@ from dotears._support.errors import InputError
 from dotears.cli.comparing import compare
 from dotears.cli.flags import assigned, flags_named, flags_of, given
 from dotears.cli.mistakes import as_messages
+from dotears.cli.planning import interactions, plan, predict
 from dotears.cli.runs import mlflow
 from dotears.io.options import ScreenOptions, names_a_file
 from dotears.methods.settings import FitSettings
@@ -36,8 +37,8 @@ def main() -> None:
     logging.getLogger("dotears").setLevel(logging.INFO)
 
 
-main.add_command(compare)
-main.add_command(mlflow)
+for _command in (compare, interactions, predict, plan, mlflow):
+    main.add_command(_command)
 
 
 @main.command()
@@ -150,7 +151,7 @@ def _inputs(screen: list[str], flags: dict[str, Any]) -> list[str | None]:
     """Return every file that a command reads, none of which it may write."""
     from dotears.io.formats.opening import files_read
 
-    others = [flags.get(name) for name in ("effects", "errors", "normalised_file", "hints")]
+    others = [flags.get(name) for name in ("effects", "errors", "normalised_file", "hints", "regulators")]
     named = [value for name, value in flags.items() if names_a_file(name, value)]
     return [*map(str, files_read(screen)), *named, *others]
 

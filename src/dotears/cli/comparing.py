@@ -1,53 +1,55 @@
-"""`dotears compare`: two results side by side, as a table, a page and a run in MLflow."""
+"""`dotears compare`: results side by side, as tables, a page and a run in MLflow."""
 
 from pathlib import Path
 
 import click
 
-from dotears._support.errors import InputError
 from dotears.cli.mistakes import as_messages
 
 _PATH = click.Path(path_type=Path, readable=False)
-_TABLE, _PAGE = "comparison.csv", "comparison.html"
+_PAGE = "comparison.html"
+_TABLES = {
+    "edges": "comparison.csv",
+    "effects": "comparison_effects.csv",
+    "groups": "comparison_groups.csv",
+    "onsets": "comparison_onsets.csv",
+}
 
 
 @click.command()
-@click.argument("a", type=_PATH)
-@click.argument("b", type=_PATH)
-@click.option("--out", type=_PATH, metavar="DIR", required=True, help="For the table, the page and the log.")
+@click.argument("paths", metavar="A B...", type=_PATH, nargs=-1, required=True)
+@click.option("--out", type=_PATH, metavar="DIR", required=True, help="For the tables, the page and the log.")
 @click.option("--method", metavar="NAME", help="Whose networks to compare; by default those of posterior.")
+@click.option("--times", metavar="T,T,...", help="A time or dose for each result, to test for trends.")
 @as_messages()
-def compare(a: Path, b: Path, out: Path, method: str | None) -> None:
-    """Give the edges that two results share, gain and lose, with a test of each difference.
+def compare(paths: tuple[Path, ...], out: Path, method: str | None, times: str | None) -> None:
+    """Test which effects, groups and edges differ between results.
 
-    A and B are each a folder of results, one of its conditions, a table of effects, or a saved network.
-    Without effects on both sides, differences are listed but cannot be tested.
+    Each is a folder of results, one of its conditions, a table of effects, or a saved network. Without effects
+    on every side, differences are listed but cannot be tested.
     """
-    from dotears._support.atomic import write_all
-    from dotears.analyses.comparison import compare_results, overlap_of
+    from dotears.analyses.comparison import compare_results
+    from dotears.analyses.conditions import comparison_sentences, condition_times
     from dotears.analyses.stored_results import open_results
     from dotears.core.network.conversion import labelled_csv
-    from dotears.report.comparison import comparison_page, summary_of
-    from dotears.study.tracking.runs import log_run
+    from dotears.report.comparison import comparison_page, comparison_title
+    from dotears.study.results_folder import ResultsFolder
+    from dotears.study.tracking import LoggedRun, log_run
 
-    if {a.resolve(), b.resolve()} & {(out / name).resolve() for name in (_TABLE, _PAGE)}:
-        raise InputError("The comparison would overwrite one of its inputs. Choose another --out.")
-    first, second = open_results(a, b, method)
-    table = compare_results(first, second)
-    simulated = first.network.simulated or second.network.simulated
-    write_all(
-        {out / _TABLE: labelled_csv(table, simulated), out / _PAGE: comparison_page(first, second, table)}
-    )
-    sides = {"a": first, "b": second}
-    parameters = {key: {"result": side.name, "method": side.network.method} for key, side in sides.items()}
-    metrics = overlap_of(table) | {"simulated": simulated}
-    log_run(
-        out.absolute(),
-        "comparison",
-        f"{first.name} against {second.name}",
-        parameters,
-        metrics,
-        [_TABLE, _PAGE],
-    )
-    click.echo(("On SIMULATED data. " if simulated else "") + " ".join(summary_of(first, second, table)))
-    click.echo(f"\nWhere to look:\n  {out / _PAGE}\n  {out / _TABLE}")
+    folder = ResultsFolder(out.expanduser().absolute(), paths, "comparison")
+    folder.refuse_to_overwrite([_PAGE, *_TABLES.values()])
+    results = open_results(paths, method)
+    axis = times.split(",") if times else condition_times([result.effects for result in results.values()])
+    found = compare_results(results, axis)
+    files = {_PAGE: comparison_page(found)}
+    files |= {file: labelled_csv(getattr(found, name), found.simulated) for name, file in _TABLES.items()}
+    with folder.lock():
+        folder.write(files)
+    parameters = {
+        letter: {"result": side.name, "method": side.network and side.network.method}
+        for letter, side in zip("abcdefghijklmnopqrstuvwxyz", results.values(), strict=False)
+    }
+    run = "comparison", comparison_title(found), parameters, found.counts()
+    log_run(folder.path, LoggedRun(*run, files=folder.files(), simulated=found.simulated))
+    click.echo(("On SIMULATED data. " if found.simulated else "") + "\n".join(comparison_sentences(found)))
+    click.echo("\nWhere to look:" + "".join(f"\n  {out / name}" for name in files))

@@ -59,6 +59,7 @@ class AnnotationOptions(Options):
     source: Name = option(
         "public",
         "Genes' aliases and positions: public, which is downloaded once, none, or your own GTF or table.",
+        metavar="public|none|FILE",
         wanted='"public", "none" or a path',
         tidy=lambda value: "none" if value is None else plain_value(value),
     )

@@ -65,7 +65,7 @@ def denoised_effects(effects: Effects) -> tuple[np.ndarray, np.ndarray]:
 
 def similarities(effects: Effects) -> np.ndarray:
     """Return the similarity of every two perturbations."""
-    structure, (table, rows, genes) = structure_of(effects), _sorted_table(effects)
+    structure, (table, rows, _) = structure_of(effects), _sorted_table(effects)
     posterior = denoise(table, structure.programmes)
     responses = _responses(effects, table, structure.programmes, posterior, structure.general)
     del table, posterior

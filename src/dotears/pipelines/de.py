@@ -1,13 +1,12 @@
-"""Differential expression, on all the selected cells and on each held-out half."""
+"""Differential expression among the selected genes."""
 
 import logging
 
 import pandas as pd
 from kedro.pipeline import Pipeline
 
-from dotears._support.errors import InputError
 from dotears.evidence.de.table import DEOptions, differential_expression
-from dotears.study.data import DifferentialExpression, SelectedCells
+from dotears.study.data import SelectedCells
 from dotears.study.run import step
 
 log = logging.getLogger(__name__)
@@ -18,10 +17,10 @@ def create_pipeline() -> Pipeline:
     return Pipeline([step(pydeseq2, ["cells", "params:de"], "de", name="evidence.pydeseq2", pipeline="de")])
 
 
-def pydeseq2(cells: SelectedCells, options: DEOptions) -> DifferentialExpression:
+def pydeseq2(cells: SelectedCells, options: DEOptions) -> pd.DataFrame:
     """Test every selected gene for a response to every knockdown, by default with PyDESeq2's dispersions."""
-    if cells.screen is None or cells.prepared is None:
-        return DifferentialExpression()
+    if cells.screen is None:
+        return pd.DataFrame()
     whole = differential_expression(cells.screen, options)
     others = whole[whole["knockdown"] != whole["gene"]]
     log.info(
@@ -29,8 +28,4 @@ def pydeseq2(cells: SelectedCells, options: DEOptions) -> DifferentialExpression
         others["significant"].sum(),
         others["pvalue"].count(),
     )
-    try:
-        folds = [differential_expression(cells.prepared.fold(h)[1], options).assign(fold=h) for h in (0, 1)]
-    except InputError:  # the cells cannot be split, as the held-out scores will say
-        return DifferentialExpression(whole)
-    return DifferentialExpression(whole, pd.concat(folds, ignore_index=True))
+    return whole

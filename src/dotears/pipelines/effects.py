@@ -56,4 +56,11 @@ def _by_condition(cells: Screen, options: ScreenOptions) -> Iterator[tuple[str, 
         except InputError as error:
             log.warning("The condition %r has no effects of its own. %s", condition, error)
             continue
-        yield name, replace(effects, details=effects.details | {"condition": str(condition)})
+        yield (
+            name,
+            replace(
+                effects,
+                details=effects.details
+                | {"condition": str(condition), "condition_key": options.condition_key},
+            ),
+        )

@@ -1,4 +1,4 @@
-"""Known links: STRING's and the user's own."""
+"""Outside knowledge: STRING's links and the user's own, gene sets, and genes' aliases and positions."""
 
 import tempfile
 from dataclasses import replace
@@ -9,10 +9,12 @@ from kedro.pipeline import Pipeline
 from dotears.analyses.evidence import without_hint
 from dotears.analyses.held_out.fits import claimed_edges
 from dotears.analyses.options import TrustOptions
+from dotears.evidence.annotation import Annotation, AnnotationOptions, annotate
 from dotears.evidence.edge_lists import reference_links
+from dotears.evidence.gene_sets import NONE, PUBLIC, GeneSets, gene_sets_for
 from dotears.evidence.links import Links
 from dotears.evidence.string.lookup import StringOptions, string_links
-from dotears.study.data import EXAMPLE, SelectedCells
+from dotears.study.data import EXAMPLE, SelectedCells, StudyEffects
 from dotears.study.fits import StudyNetworks
 from dotears.study.run import step
 
@@ -21,8 +23,16 @@ def create_pipeline() -> Pipeline:
     """Return the pipeline `string`."""
     genes = ["cells", "networks", "params:trust"]
     string, references = ["params:string", "params:cache"], ["params:references", "params:fit.hints"]
+    fetched = {
+        "annotation": (look_up_annotation, ["effects", "params:annotation", "params:cache", "params:string"]),
+        "gene_sets": (look_up_gene_sets, ["effects", "params:gene_sets", "params:cache"]),
+    }
     return Pipeline(
         [
+            *(
+                step(*node, name, name=f"evidence.{node[0].__name__}", pipeline="string", reuse=False)
+                for name, node in fetched.items()
+            ),
             step(
                 look_up_string,
                 genes + string,
@@ -56,6 +66,24 @@ def look_up_string(
     with tempfile.TemporaryDirectory() as folder:
         made_up = write_example_links(Path(folder), extended=True)
         return string_links(genes, replace(options, source=str(made_up)), Path(cache))
+
+
+def look_up_annotation(
+    effects: StudyEffects, options: AnnotationOptions, cache: str, string: StringOptions
+) -> Annotation:
+    """Look up which names mean one gene, and which genes are neighbours. No name leaves the machine."""
+    whole = effects.whole
+    if whole.simulated and options.source == PUBLIC:
+        options = replace(options, source=NONE)
+    names = [*whole.values.columns, *whole.values.index]
+    return annotate(names, options, Path(cache), whole.var, string.species)
+
+
+def look_up_gene_sets(effects: StudyEffects, source: str, cache: str) -> GeneSets:
+    """Read the gene sets by which groups and programmes are named."""
+    if effects.whole.simulated and source == PUBLIC:
+        return GeneSets(unavailable="The screen is simulated, so no public set has its genes.")
+    return gene_sets_for(effects.whole.values.columns.tolist(), source, cache)
 
 
 def read_references(

@@ -123,7 +123,9 @@ class StudyContext(KedroContext):
                 continue
             if kinds == ["DIR"]:
                 values[name] = self._output(value)
-            elif kinds in (["FILE"], ["PATH"], ["TABLE"]):
+            elif value in kinds or (parameter.name == "fit.regulators" and isinstance(value, list)):
+                continue
+            elif kinds == ["FILE"]:
                 values[name] = (
                     list(map(self._input, value)) if isinstance(value, list) else self._input(value)
                 )
@@ -222,6 +224,8 @@ def _check(parameters: dict[str, Any], in_memory: ScreenSource | None) -> None:
         if file := next(filter(os.path.isfile, (folder, *folder.parents)), None):
             raise InputError(f"`{name}` needs a folder, and {file} is a file. Choose another place.")
     links = {parameters["string"]["source"]} - set(_STRING_SERVICES)
+    links |= {parameters["gene_sets"], parameters["annotation"]["source"]} - {"public", "none"}
+    links |= {listed for listed in [parameters["fit"]["regulators"]] if isinstance(listed, str)}
     for path in filter(None, [*links, *parameters["references"], parameters["fit"]["hints"]]):
         if not _exists(path):
             raise InputError(f"There is no file {path}. Check the path.")

@@ -58,14 +58,6 @@ class StudyEffects:
     conditions: dict[str, Effects] = field(default_factory=dict)  # by a name that is safe as a folder's
 
 
-@dataclass(frozen=True, eq=False)
-class DifferentialExpression:
-    """The tests in all selected cells, and in the held-out cells of each `fold`. Either may be empty."""
-
-    whole: pd.DataFrame = field(default_factory=pd.DataFrame)
-    held_out: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-
 def folder_name(text: str) -> str:
     """Return a user's text as a name that is safe in a path."""
     return re.sub(r"[^\w-]+", "_", text)[:_LONGEST_NAME] or "_"

@@ -77,6 +77,13 @@ class StudyOptions(Options):
         wanted="a path or a list of paths",
         tidy=_tidy_list,
     )
+    gene_sets: Name = option(
+        "public",
+        "A GMT file that names groups and programmes; public downloads MSigDB's hallmark sets once.",
+        metavar="public|none|FILE",
+        wanted='"public", "none" or a path',
+        tidy=lambda value: "none" if value is None else _tidy_path(value),
+    )
     scheduler: Name | None = option(None, "A Dask scheduler for the work that repeats.", metavar="ADDRESS")
     offline: bool = option(False, "Forbid every download, as DOTEARS_OFFLINE=1 does.")
     results: Name | None = _path(

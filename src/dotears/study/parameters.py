@@ -19,6 +19,7 @@ from dotears._support.errors import InputError
 from dotears._support.options import Options, declaration_of
 from dotears._support.wording import format_names
 from dotears.analyses.options import TrustOptions
+from dotears.evidence.annotation import AnnotationOptions
 from dotears.evidence.de.table import DEOptions
 from dotears.evidence.string.lookup import StringOptions
 from dotears.io.options import ScreenOptions
@@ -35,6 +36,7 @@ GROUPS: dict[str, type[Options]] = {
     "fit": FitSettings,
     "de": DEOptions,
     "string": StringOptions,
+    "annotation": AnnotationOptions,
     "trust": TrustOptions,
     "simulation": SimulationOptions,
 }

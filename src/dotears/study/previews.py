@@ -16,7 +16,7 @@ from dotears.analyses.record import NotApplicable
 from dotears.analyses.registry import ANALYSES
 from dotears.analyses.style import house_style, new_figure
 from dotears.evidence.links import Links
-from dotears.study.data import DifferentialExpression, SelectedCells, StudyEffects
+from dotears.study.data import SelectedCells, StudyEffects
 from dotears.study.fits import MethodFits, StudyNetworks
 
 _ROWS, _COLUMNS, _CHARACTERS = 20, 12, 200
@@ -64,8 +64,6 @@ def _shown(dataset: str, value: Any) -> Figure | pd.DataFrame | Mapping[str, Any
             return _drawn(value.chosen.plot)
         case SelectedCells():
             return value.summary
-        case DifferentialExpression():
-            return value.whole
         case Links():
             return {"unavailable": value.unavailable} if value.unavailable else value.pairs
         case dict() if all(isinstance(fits, MethodFits) for fits in value.values()):

@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from dotears.analyses.blocks import UNKNOWN, Block, Cell, Folded, Paragraph, Table, number, p_value
+from dotears.analyses.blocks import UNKNOWN, Block, Cell, Paragraph, Table, number, p_value
 from dotears.analyses.held_out.fits import NoFit
 from dotears.analyses.held_out.table import NO_HALVES, held_out_scores
 from dotears.analyses.options import TrustOptions
 from dotears.analyses.record import Analysis, Cite, Omission
 from dotears.analyses.style import BLUE, FAINT, INK, MUTED, new_figure
-from dotears.cells.prepared import PreparedScreen
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
+from dotears.methods.registry import DEFAULT_METHOD
 
 
 def by_method(scores: pd.DataFrame, score: str) -> pd.DataFrame:
@@ -30,14 +30,15 @@ def by_method(scores: pd.DataFrame, score: str) -> pd.DataFrame:
 def methods_that_held_up(scores: pd.DataFrame) -> list[str]:
     """Return the methods whose edges are real, best first.
 
-    Those that claim direct effects lead, by how much of the held-out effects their edges explain; the others
-    follow, by their confirmed edges. Both are sums, so that no method leads by covering or offering less.
+    The default method leads, since it alone gives probabilities and covers every gene. Then come those that
+    claim direct effects, by how much of the held-out effects they explain, and the others, by their confirmed edges. Both are sums, so that no method leads by covering or offering less.
     """
     real = by_method(scores, "real")
     merits = pd.DataFrame(
         {"gain": by_method(scores, "direct")["gain"], "confirmed": real["value"] * real["edges"]}
     )[real["beats_chance"]]
-    return list(merits.sort_values(["gain", "confirmed"], ascending=False, kind="stable").index)
+    ranked = merits.sort_values(["gain", "confirmed"], ascending=False, kind="stable").index
+    return sorted(ranked, key=lambda method: method != DEFAULT_METHOD)
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,6 @@ _ANSWERS = {
     "real": _ScoreColumn(Cell("Real", "edges whose target moves as predicted"), "shuffled labels"),
     "which_way": _ScoreColumn(Cell("Direction", "edges that point the right way"), "chance"),
     "direct": _ScoreColumn(Cell("Prediction", "variance of the effects explained"), "plain table"),
-    "paths": _ScoreColumn(Cell("Paths", "variance explained by middle genes"), "plain table"),
-}
-_SPECIFICITY = {
-    "precision": _ScoreColumn(Cell("Precision", "edges in which a gene responds"), "rewired"),
-    "direction": _ScoreColumn(Cell("Direction", "edges that point the right way"), "rewired"),
-    "prediction": _ScoreColumn(Cell("Prediction", "correlation with the mean shifts"), "rewired", "z.2f"),
 }
 _DRAWN = ("real", "which_way", "direct")
 _CHANCE_MARK: dict[str, Any] = {"marker": "|", "ms": 14, "mew": 1.8, "color": INK, "linestyle": ""}
@@ -74,15 +69,10 @@ class HeldOutScores(Analysis):
         half_fits: Mapping[str, Sequence[Network | NoFit]],
         effects: Effects,
         halves: Sequence[Effects] | None,
-        prepared: PreparedScreen | None,
-        held_out_de: pd.DataFrame,
         trust: TrustOptions,
     ) -> pd.DataFrame:
         """Test each method's fit to one half of the cells on the effects in the other half."""
-        test_cells = None
-        if prepared is not None and not held_out_de.empty:
-            test_cells = [(prepared.fold(h)[1], held_out_de[held_out_de["fold"] == h]) for h in (0, 1)]
-        return held_out_scores(half_fits, effects, halves, trust, test_cells)
+        return held_out_scores(half_fits, effects, halves, trust)
 
     @staticmethod
     def preview(result: pd.DataFrame) -> Figure:
@@ -120,7 +110,7 @@ class HeldOutScores(Analysis):
         return {"held_out": _figure(self.result, self.findings.network.method)} if self._scored else {}
 
     def heading(self) -> str:
-        return "Scores on cells that the fit never saw"
+        return f"Scores on {self.findings.units}s that the fit never saw"
 
     def page(self) -> Iterator[Block]:
         if not self._scored:
@@ -131,8 +121,13 @@ class HeldOutScores(Analysis):
             "quiet",
         )
         yield self._table("Held-out scores", _ANSWERS)
-        if (specificity := self._table("Specificity", _SPECIFICITY)).rows:
-            yield Folded("Specificity: against rewired networks with the same hubs", [specificity])
+        own = self._own.loc["direct"]
+        if pd.notna(own["denoised"]):
+            yield Paragraph(
+                f"The edges of {own['method']} alone, without the programmes, explain "
+                f"{max(own['edges_alone'], 0):.0%}. The denoised table of effects, which names no edges, explains "
+                f"{max(own['denoised'], 0):.0%}."
+            )
 
     def _table(self, label: str, columns: Mapping[str, _ScoreColumn]) -> Table:
         present = set(self.result.dropna(subset="value")["score"])
@@ -159,13 +154,12 @@ class HeldOutScores(Analysis):
         if (options := findings.parameters.get("trust")) and self._scored:
             by_guide = findings.parameters.get("screen", {}).get("split_by") == "guide"
             yield (
-                f"Each {findings.noun}'s {'guides' if by_guide else 'cells'} were split in two. Each method "
+                f"Each {findings.noun}'s {'guides' if by_guide else findings.units + 's'} were split in two. Each method "
                 f"was fitted on one half, its strongest edges (at most {options['edges_per_gene']:g} per "
                 "gene) were scored on the other half's effects, and the halves were swapped. The effects "
                 "counted as real if the targets moved as predicted more often than with shuffled labels. "
                 "Directions were judged by a sign test, and predictions against a table of as many of the "
-                f"strongest effects. Specificity was tested against {options['shuffles']:,} rewired "
-                f"networks. Each question was judged at a family-wise error rate of {options['level']:g} "
+                f"strongest effects. Each question was judged at a family-wise error rate of {options['level']:g} "
                 "over the methods."
             )
 

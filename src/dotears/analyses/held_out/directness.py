@@ -1,73 +1,80 @@
-"""Are the edges direct? The null is a plain table of the strongest effects.
+"""Does the network predict held-out effects better than a plain table of the strongest effects?
 
-A table spends an entry on every effect. Direct edges also predict the effects at the ends of their paths,
-so as many of them should explain more.
+A table spends an entry on every effect. Direct edges also predict the effects at the ends of their paths, and
+a programme those of every perturbation that sets it off.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+import pandas as pd
+from scipy import stats
 
 from dotears.analyses.held_out.trial import Trial, normal_pvalue
 from dotears.analyses.options import TrustOptions
+from dotears.core.network.prediction import effects_through_edges
+from dotears.methods.registry import METHODS
+from dotears.modules.structure import denoised_effects
+
+GAIN_THAT_MATTERS = 0.03  # of the effects' variance
 
 
-def direct(trials: Sequence[Trial], options: TrustOptions, rng: np.random.Generator) -> dict[str, Any]:
-    """Return the share of the held-out effects' variance that the refitted edges explain, and a table's."""
-    if note := _why_untested(trials):
-        return {"note": note}
-    return _compare(trials, [(_plain_table(trial), True) for trial in trials])
+def direct(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
+    """Return the share of the held-out effects' variance that the network explains, and that of its rivals.
 
-
-def paths(trials: Sequence[Trial], options: TrustOptions, rng: np.random.Generator) -> dict[str, Any]:
-    """Return the share of A's effect on C that B accounts for, over the paths A → B → C without A → C.
-
-    Read as a plain table, the same edges predict no effect there, but for that of a shared programme.
+    `chance` is the plain table's share, and `lead_low` to `lead_high` the 95% interval of the difference. The
+    test is whether that difference exceeds `GAIN_THAT_MATTERS`.
     """
-    if note := _why_untested(trials):
-        return {"note": note}
-    ends = [_path_ends(trial) for trial in trials]
-    if not any(end.any() for end in ends):
-        return {"note": "The edges form no path through a middle gene."}
-    return _compare(
-        trials, [(trial.refitted.by_programmes, end) for trial, end in zip(trials, ends, strict=True)]
-    )
-
-
-def _why_untested(trials: Sequence[Trial]) -> str:
-    if not trials[0].network.direct:
-        return "The method gives total effects or associations, not direct effects."
-    return "" if any(len(trial.edges) for trial in trials) else "The method found no edges."
-
-
-def _compare(trials: Sequence[Trial], rivals: Sequence[tuple[np.ndarray, Any]]) -> dict[str, Any]:
-    """Return the score, given each trial's table of predicted effects and the mask of those that count."""
-    sums = np.zeros(5)
-    for trial, (rival, scored) in zip(trials, rivals, strict=True):
-        observed, scale = trial.held_out.z, trial.held_out.inverse_errors * scored
-        network, table = (trial.refitted.by_edges + trial.refitted.by_programmes) * scale, rival * scale
-        sums += [
-            _gain(network, observed).sum(dtype=float),
-            _gain(table, observed).sum(dtype=float),
-            # The halves' noise is independent, so their product estimates the variance that is not noise.
-            (trial.fitted.values * scale * observed).sum(dtype=float),
-            2 * trial.shuffled.spread(network - table, trial.grid),
-            2 * trial.shuffled.spread(network, trial.grid),
-        ]
-    gain, table_gain, signal, spread_of_lead, spread = sums
-    result = {"gain": gain / len(trials), "pvalue": normal_pvalue(gain - table_gain, spread_of_lead)}
-    signal = max(signal, gain, table_gain)
+    network = trials[0].network
+    if not (network.direct and network.weighted):
+        return {"note": "The method gives no weights of direct effects."}
+    if not any(len(trial.edges) for trial in trials):
+        return {"note": "The method found no edges."}
+    gain, by_edges, table, denoised, signal, spread_of_lead, spread = np.sum(list(map(_sums, trials)), axis=0)
+    signal = max(signal, gain, table, np.nan_to_num(denoised))
     if not signal > 0:
-        return result | {"note": "The halves share no effects to explain."}
-    reach = stats.norm.ppf(0.975) * spread
-    return result | {
-        "value": gain / signal,
-        "low": (gain - reach) / signal,
-        "high": min(1.0, (gain + reach) / signal),
-        "chance": table_gain / signal,
+        return {"note": "The halves share no effects to explain."}
+    z = stats.norm.ppf(0.975)
+    shares = {
+        **{"value": gain, "low": gain - z * spread, "high": min(gain + z * spread, signal), "chance": table},
+        **{"lead_low": gain - table - z * spread_of_lead, "lead_high": gain - table + z * spread_of_lead},
+        **{"edges_alone": by_edges, "denoised": denoised},
     }
+    return {name: value / signal for name, value in shares.items()} | {
+        "gain": gain / len(trials),
+        "pvalue": normal_pvalue(gain - table - GAIN_THAT_MATTERS * signal, spread_of_lead),
+    }
+
+
+def _sums(trial: Trial) -> list[float]:
+    """Return what each prediction gains in one fold, the variance to explain, and the spreads of two gains."""
+    network, grid = trial.network, trial.grid
+    observed, scale = trial.held_out.z, trial.held_out.inverse_errors
+
+    def in_standard_errors(effects: np.ndarray, axes: list[pd.Index]) -> np.ndarray:
+        return grid.spread(pd.DataFrame(effects, *axes, copy=False)).astype(np.float32, copy=False) * scale
+
+    def gain(predicted: np.ndarray) -> float:
+        return float(_gain(predicted, observed).sum(dtype=float))
+
+    predicted = in_standard_errors(effects_through_edges(network), network.weights.axes)
+    n_numbers, denoised = np.count_nonzero(network.weights), np.nan
+    if METHODS[network.method].fit_cells:  # its weights are in other units, which differ from gene to gene
+        squares = np.square(predicted).sum(axis=0)
+        predicted *= (predicted * trial.fitted.values * scale).sum(axis=0) / np.where(squares > 0, squares, 1)
+    else:
+        denoised = gain(in_standard_errors(denoised_effects(trial.half)[0], trial.half.values.axes))
+    by_edges = gain(predicted)
+    if network.programme_scores is not None and network.programme_loadings is not None:
+        parts = network.programme_scores.to_numpy(), network.programme_loadings.to_numpy()
+        predicted += in_standard_errors(parts[0] @ parts[1], network.weights.axes)
+        n_numbers += sum(map(np.count_nonzero, parts))
+    table = _plain_table(trial, n_numbers) * scale
+    # The halves' noise is independent, so their product estimates the variance that is not noise.
+    signal = float((trial.fitted.values * scale * observed).sum(dtype=float))
+    spreads = [2 * trial.shuffled.spread(each, grid) for each in (predicted - table, predicted)]
+    return [gain(predicted), by_edges, gain(table), denoised, signal, *spreads]
 
 
 def _gain(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -75,26 +82,17 @@ def _gain(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return predicted * (2 * observed - predicted)
 
 
-def _plain_table(trial: Trial) -> np.ndarray:
-    """Return the fitted half's strongest effects, as many as the network has numbers, and 0 for the rest.
+def _plain_table(trial: Trial, n_numbers: int) -> np.ndarray:
+    """Return the fitted half's k largest effects, where k is the network's number of parameters.
 
     The table may stop early, wherever that suits it best in the held-out half. Otherwise a network could
     win merely because the table was made to list noise.
     """
     size, table = np.abs(trial.fitted.z).ravel(), np.zeros_like(trial.held_out.z)
-    if n_entries := min(trial.refitted.n_numbers, len(size)):
+    if n_entries := min(n_numbers, len(size)):
         top = np.argpartition(-size, n_entries - 1)[:n_entries]
         top = top[np.argsort(-size[top], kind="stable")]
         predicted = trial.fitted.values.flat[top] * trial.held_out.inverse_errors.flat[top]
         kept = np.argmax(np.append(0, np.cumsum(_gain(predicted, trial.held_out.z.flat[top]))))
         table.flat[top[:kept]] = trial.fitted.values.flat[top[:kept]]
     return table
-
-
-def _path_ends(trial: Trial) -> np.ndarray:
-    """Return where two edges lead from a source to a node and no single one does, source × node."""
-    shape = trial.held_out.z.shape
-    joined = sparse.csr_array((np.ones(len(trial.edges), dtype=bool), trial.edges.at), shape=shape)
-    ends = (joined[:, : shape[0]] @ joined).toarray()
-    ends[trial.edges.at] = False
-    return ends & (trial.held_out.inverse_errors > 0)

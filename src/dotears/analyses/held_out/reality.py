@@ -16,7 +16,7 @@ _LARGEST_Z = 4.0  # no edge counts for more, so that one wild effect cannot carr
 _ALLOWANCE = 0.5
 
 
-def real(trials: Sequence[Trial], options: TrustOptions, rng: np.random.Generator) -> dict[str, Any]:
+def real(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     """Return the share of edges whose target moves as predicted in the other half, by two standard errors.
 
     The test adds up the held-out effects themselves, so that a few strong edges can pass.

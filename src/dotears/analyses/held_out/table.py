@@ -2,8 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,47 +10,25 @@ import pandas as pd
 from scipy import stats
 
 from dotears._support.errors import InputError
-from dotears.analyses.held_out import directness, reality, specificity, which_way
-from dotears.analyses.held_out.fits import NoFit, strongest
+from dotears.analyses.held_out import directness, reality, which_way
+from dotears.analyses.held_out.fits import NoFit
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
-from dotears.analyses.held_out.trial import Responses, Trial, make_trial
+from dotears.analyses.held_out.trial import Trial, make_trial
 from dotears.analyses.options import TrustOptions
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
-from dotears.core.square import SquareScreen
-from dotears.methods.registry import METHODS
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Score:
-    """A test of one method on both folds.
-
-    `test` returns columns of the table. If it also returns `null`, its statistic in shuffles that all
-    methods share, methods that agree cost one another less than under Bonferroni's correction.
-    """
-
-    name: str
-    question: str
-    test: Callable[[Sequence[Trial], TrustOptions, np.random.Generator], dict[str, Any]]
-    after: str | None = None  # the earlier score that must pass first
-
-
-SCORES = [
-    Score("real", "real", reality.real),
-    Score("which_way", "which way", which_way.which_way, after="real"),
-    Score("direct", "direct", directness.direct, after="real"),
-    Score("paths", "direct", directness.paths, after="real"),
-    Score("precision", "specific", specificity.precision),
-    # Scaling by totals gives directed, predictable shifts without any edge. Only rewiring allows for them.
-    Score("direction", "specific", specificity.direction, after="precision"),
-    Score("prediction", "specific", specificity.prediction, after="precision"),
-]
+# Each tests one method on both folds, and returns columns of the table. If it also returns `null`, its
+# statistic in shuffles that all methods share, methods that agree cost one another less than by Bonferroni.
+# The first must pass before the others count.
+SCORES = {"real": reality.real, "which_way": which_way.which_way, "direct": directness.direct}
 _COLUMNS = [
     *("method", "score", "value", "low", "high", "chance", "pvalue", "padj", "beats_chance", "conclusive"),
-    *("edges", "causal", "anticausal", "ratio", "background", "folds", "note"),
-    *("question", "two_way", "gain", "timed_out"),
+    *("edges", "causal", "anticausal", "ratio", "two_way"),
+    *("lead_low", "lead_high", "edges_alone", "denoised", "gain", "folds", "note", "timed_out"),
 ]
 NO_HALVES = "There are no cells to hold out."
 
@@ -61,7 +38,6 @@ def held_out_scores(
     effects: Effects,
     halves: Sequence[Effects] | None,
     options: TrustOptions,
-    test_cells: Sequence[tuple[SquareScreen, pd.DataFrame]] | None = None,
 ) -> pd.DataFrame:
     """Return a row for each method and score: each half's fit against the other half's effects.
 
@@ -70,8 +46,6 @@ def held_out_scores(
         effects: The effects in all cells.
         halves: The effects in each half, or None if nothing could be held out.
         options: The budget of edges, the shuffles and the level.
-        test_cells: For each fit, the square view of the other half and its differential expression. The
-            specificity of a method that fits cells is judged on these, as the paper would.
 
     Returns:
         `value` with its 95% interval `low` to `high`, and `chance` and `pvalue` from the score's null. `padj`
@@ -81,8 +55,6 @@ def held_out_scores(
     """
     _check_shuffles(len(fits), options)
     shuffled = ShuffledLabels.of(effects)
-    paper = [Responses.of_cells(*fold) for fold in test_cells or ()]
-    paper = paper if all(responses.tested.any() for responses in paper) else []
     rows = []
     for method, networks in fits.items():
         failure = _failure(networks, halves)
@@ -95,7 +67,6 @@ def held_out_scores(
                 (halves[half], halves[1 - half]),
                 effects,
                 shuffled,
-                paper[half] if paper and METHODS[method].fit_cells else None,
                 options,
                 _rng(options, method, half),
             )
@@ -105,7 +76,7 @@ def held_out_scores(
         rows += _scored(method, trials, options)
     table = pd.DataFrame(rows).reindex(columns=[*_COLUMNS, "null"])
     table = _adjusted(table, len(fits), options.level)[_COLUMNS]
-    return table.assign(conclusive=_conclusive(table, halves, paper, options))
+    return table.assign(conclusive=_conclusive(table, halves, options))
 
 
 def _check_shuffles(n_methods: int, options: TrustOptions) -> None:
@@ -130,17 +101,13 @@ def _unscored(method: str, failure: NoFit, warn: bool) -> list[dict[str, Any]]:
     if warn:
         log.warning("%s has no held-out scores. %s", method, failure.cause)
     shared = {"method": method, "folds": 0, "note": failure.cause, "timed_out": failure.timed_out}
-    return [shared | {"score": score.name, "question": score.question} for score in SCORES]
+    return [shared | {"score": name} for name in SCORES]
 
 
 def _scored(method: str, trials: Sequence[Trial], options: TrustOptions) -> list[dict[str, Any]]:
     n_edges = float(np.mean([len(trial.edges) for trial in trials]))
     shared = {"method": method, "edges": n_edges, "folds": len(trials), "note": "", "timed_out": False}
-    rng = _rng(options, method, len(trials))
-    return [
-        shared | {"score": score.name, "question": score.question} | score.test(trials, options, rng)
-        for score in SCORES
-    ]
+    return [shared | {"score": name} | test(trials, options) for name, test in SCORES.items()]
 
 
 def _adjusted(table: pd.DataFrame, n_methods: int, level: float) -> pd.DataFrame:
@@ -149,28 +116,13 @@ def _adjusted(table: pd.DataFrame, n_methods: int, level: float) -> pd.DataFrame
     padj = pd.DataFrame(index=pvalues.index)
     table = table.set_index(["score", "method"], drop=False)
     for score in SCORES:
-        siblings = [
-            other.name for other in SCORES if (other.question, other.after) == (score.question, score.after)
-        ]
-        nulls = table.loc[score.name, "null"].dropna()
-        own = _holm(pvalues[siblings])[score.name]
+        nulls, own = table.loc[score, "null"].dropna(), pvalues[score]
         own = _least_of_shuffles(own, nulls) if len(nulls) else np.minimum(1, n_methods * own)
-        padj[score.name] = own if score.after is None else np.maximum(own, padj[score.after].fillna(1))
-        for method in own.index[(own <= level) & (padj[score.name] > level)]:
-            gate = "edges" if score.after == "real" else score.after
-            table.loc[(score.name, method), "note"] = (
-                f"Not counted, as the method's {gate} did not beat chance."
-            )
+        padj[score] = own if score == "real" else np.maximum(own, padj["real"].fillna(1))
+        for method in own.index[(own <= level) & (padj[score] > level)]:
+            table.loc[(score, method), "note"] = "Not counted, as the method's edges did not beat chance."
     adjusted = np.array([padj.at[method, score] for score, method in table.index])
     return table.assign(padj=adjusted, beats_chance=adjusted <= level).reset_index(drop=True)
-
-
-def _holm(pvalues: pd.DataFrame) -> pd.DataFrame:
-    """Return Holm's correction within each row."""
-    order = np.argsort(pvalues.to_numpy(), axis=1)
-    ranked = np.take_along_axis(pvalues.to_numpy(), order, axis=1) * np.arange(pvalues.shape[1], 0, -1)
-    corrected = np.take_along_axis(np.maximum.accumulate(ranked, axis=1), np.argsort(order, axis=1), axis=1)
-    return pd.DataFrame(corrected, index=pvalues.index, columns=pvalues.columns)
 
 
 def _least_of_shuffles(pvalues: pd.Series, nulls: pd.Series) -> pd.Series:
@@ -181,27 +133,13 @@ def _least_of_shuffles(pvalues: pd.Series, nulls: pd.Series) -> pd.Series:
     return pvalues.map(lambda p: (1 + (least <= p + 1e-12).sum()) / (1 + n_shuffles), na_action="ignore")
 
 
-def _conclusive(
-    table: pd.DataFrame, halves: Sequence[Effects] | None, paper: Sequence[Responses], options: TrustOptions
-) -> pd.Series:
+def _conclusive(table: pd.DataFrame, halves: Sequence[Effects] | None, options: TrustOptions) -> pd.Series:
     """Return for each row whether there was enough to go by for a pass."""
-    n_methods = table["method"].nunique()
-    passed = table.groupby("question")["beats_chance"].transform("any")
-    could_pass = {"real": halves is not None and _share_effects(halves, options.level / n_methods)}
-    if paper:
-        rngs = [_rng(options, "perfect", stream) for stream in range(3)]
-        budgets = [options.edge_budget(len(responses.moved)) for responses in paper]
-        perfect = [
-            (strongest(responses.moved * 1.0, responses.tested, budget, rng), responses)
-            for responses, budget, rng in zip(paper, budgets, rngs, strict=False)
-        ]
-        at_best = specificity.rewiring_test(perfect, options.shuffles, rngs[2]).get("pvalue", 1.0)
-        could_pass["specific"] = n_methods * at_best <= options.level
-    could_pass["direct"] = bool(table.loc[table["score"] == "real", "beats_chance"].any())
-    on_this_screen = passed | table["question"].isin(
-        [question for question, could in could_pass.items() if could]
-    )
-    # Whether a coin can be beaten depends on the method's own pairs.
+    n_methods, is_real = table["method"].nunique(), table["score"] == "real"
+    any_passed = bool(table.loc[is_real, "beats_chance"].any())
+    could_pass = any_passed or (halves is not None and _share_effects(halves, options.level / n_methods))
+    on_this_screen = any_passed | (is_real & could_pass)
+    # Whether the sign test can be passed depends on the method's own pairs.
     enough_pairs = table["beats_chance"] | (
         0.5 ** (table["causal"] + table["anticausal"]) <= options.level / n_methods
     )

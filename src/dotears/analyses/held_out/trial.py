@@ -2,44 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
-from dotears.analyses.evidence import from_de
-from dotears.analyses.grid import RESPONDING_Z, Grid, Measured, mirrored, pushes
+from dotears.analyses.grid import Grid, Measured, mirrored, pushes
 from dotears.analyses.held_out.fits import Edges, strongest_edges
-from dotears.analyses.held_out.refit import Refit, refit
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
 from dotears.analyses.options import TrustOptions
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
-from dotears.core.square import SquareScreen
-
-
-@dataclass(frozen=True, eq=False)
-class Responses:
-    """Which nodes were tested under each source's perturbation, which of them moved, and how far."""
-
-    grid: Grid
-    tested: np.ndarray
-    moved: np.ndarray
-    shifts: np.ndarray  # NaN where not measured
-
-    @classmethod
-    def of_cells(cls, cells: SquareScreen, de: pd.DataFrame) -> "Responses":
-        """Return the paper's view: differential expression and mean shifts among the square view's genes."""
-        genes = pd.Index(cells.genes)
-        support = from_de(genes, de)
-        return cls(Grid(genes, genes), support.known, support.true, cells.mean_shifts())
-
-    @classmethod
-    def of_effects(cls, effects: Measured, grid: Grid) -> "Responses":
-        """Return the responses in a table of effects."""
-        tested = effects.inverse_errors > 0
-        return cls(grid, tested, np.abs(effects.z) >= RESPONDING_Z, np.where(tested, effects.values, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +25,7 @@ class Trial:
     fitted: Measured  # the effects in the half that was fitted
     held_out: Measured
     shuffled: ShuffledLabels
-    responses: Responses  # held out, for the comparisons with shuffled networks
-    edges_for_responses: Edges  # the strongest, on the grid of `responses`
-
-    @cached_property
-    def refitted(self) -> Refit:
-        """What the edges and the method's programmes predict, once fitted again to the same half."""
-        programmes = self.network.details.get("programmes", ())
-        return refit(self.edges, programmes, self.fitted, self.grid, self.pushes)
+    half: Effects  # that was fitted
 
 
 def make_trial(
@@ -68,17 +33,12 @@ def make_trial(
     halves: Sequence[Effects],
     effects: Effects,
     shuffled: ShuffledLabels,
-    responses: Responses | None,
     options: TrustOptions,
     rng: np.random.Generator,
 ) -> Trial:
     """Cut a network that was fitted on `halves[0]` down to its strongest edges, for a test on `halves[1]`."""
     grid = Grid.of(network)
     fitted, held_out = (Measured.of(half, grid) for half in halves)
-    paper_edges = None
-    if responses is not None:
-        budget = options.edge_budget(len(responses.grid.nodes))
-        paper_edges = strongest_edges(network, responses.grid, responses.tested, budget, rng)
     budget = options.edge_budget(len(network.weights.columns))
     edges = strongest_edges(network, grid, held_out.inverse_errors > 0, budget, rng)
     return Trial(
@@ -89,8 +49,7 @@ def make_trial(
         fitted,
         held_out,
         shuffled,
-        responses or Responses.of_effects(held_out, grid),
-        edges if paper_edges is None else paper_edges,
+        halves[0],
     )
 
 

@@ -1,4 +1,4 @@
-"""Do the edges point the right way? The null is a coin for each pair."""
+"""Do the edges point the right way? It is a sign test over the pairs of genes."""
 
 import zlib
 from collections import Counter
@@ -15,11 +15,11 @@ from dotears.methods.registry import METHODS
 _LEAST_LOG_ODDS = -4.6  # a probability of 1%; below it a method's order of the pairs says little
 
 
-def which_way(trials: Sequence[Trial], options: TrustOptions, rng: np.random.Generator) -> dict[str, Any]:
+def which_way(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     """Return the share of edges that point from cause to effect, where only one of two genes moves the other.
 
     Edges whose genes move each other, or about as far either way, are counted apart as `two_way`. A pair has
-    the same coin in both folds and for every method, so that finding it twice is no further evidence.
+    the same random sign in both folds and for every method, so that finding it twice is no further evidence.
     """
     if not any(trial.edges.directed.any() for trial in trials):
         found = any(len(trial.edges) for trial in trials)
@@ -44,7 +44,7 @@ def which_way(trials: Sequence[Trial], options: TrustOptions, rng: np.random.Gen
     counts = {"causal": causal / n_folds, "anticausal": anticausal / n_folds, "two_way": two_way / n_folds}
     if not votes:
         return {**counts, "note": "No edge joins two perturbed genes of which just one moves the other."}
-    null = sum(vote * _coins(pair, options) for pair, vote in votes.items())
+    null = sum(vote * _random_signs(pair, options) for pair, vote in votes.items())
     return {
         **share(causal, causal + anticausal, n_folds),
         **counts,
@@ -79,7 +79,7 @@ def _among_perturbed(trial: Trial, options: TrustOptions) -> tuple[np.ndarray, n
     return sources, targets
 
 
-def _coins(pair: tuple[str, str], options: TrustOptions) -> np.ndarray:
-    """Return the pair's coin in each shuffle, as 1 or -1."""
+def _random_signs(pair: tuple[str, str], options: TrustOptions) -> np.ndarray:
+    """Return the pair's sign in each shuffle, as 1 or -1."""
     rng = np.random.default_rng([options.seed, *sorted(zlib.crc32(str(name).encode()) for name in pair)])
     return rng.integers(2, size=options.shuffles) * 2 - 1

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dotears._support.wording import counted, listed
 from dotears.analyses.blocks import Block, Column, Paragraph, View, listing
-from dotears.analyses.edges import P_VALUE, PROBABILITY, effect_column
+from dotears.analyses.edges import P_VALUE, PROBABILITY, acts_with_column, effect_column
 from dotears.analyses.evidence import Evidence, evidence_columns
 from dotears.analyses.held_out.fits import NoFit
 from dotears.analyses.options import TrustOptions
@@ -15,6 +15,7 @@ from dotears.analyses.record import Analysis, Cite
 from dotears.analyses.shortlist.selection import shortlist
 from dotears.core.effects.effects import Effects
 from dotears.core.network.network import Network
+from dotears.evidence.annotation import Annotation
 from dotears.evidence.links import Links
 
 
@@ -36,10 +37,11 @@ class Shortlist(Analysis):
         string: Links | None,
         references: Sequence[Links],
         trust: TrustOptions,
+        annotation: Annotation,
     ) -> pd.DataFrame:
         """Choose the edges to test first, from a method that held up."""
         evidence = Evidence(None, string, references)
-        return shortlist(held_out_scores, networks, half_fits, effects, halves, evidence, trust)
+        return shortlist(held_out_scores, networks, half_fits, effects, halves, evidence, trust, annotation)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"shortlist.csv": self.result}
@@ -73,10 +75,8 @@ class Shortlist(Analysis):
 
     def _columns(self) -> list[Column]:
         edges, unit, noun = self.result, self.findings.unit, self.findings.noun
-        neighbours = Column(
-            ("neighbour",), "Neighbours", "flag", "They are so close that a guide may hit both."
-        )
         return [
+            *acts_with_column(edges),
             PROBABILITY,
             effect_column(("effect", "effect_low", "effect_high"), "interval", self.findings),
             Column(("pvalue",), "p", "pvalue", P_VALUE),
@@ -97,7 +97,6 @@ class Shortlist(Analysis):
                 "middle",
                 "A gene between the two, and the share of the effect that it could explain.",
             ),
-            *([neighbours] if edges["neighbour"].any() else []),
             *evidence_columns(edges),
         ]
 
@@ -108,7 +107,7 @@ class Shortlist(Analysis):
         rules = {
             "had the predicted sign": True,
             "stood out among all pairs": True,
-            "showed in each half of the cells": edges["held_out"].all(),
+            f"showed in each half of the {self.findings.units}s": edges["held_out"].all(),
             "did not rest on one of several guides": edges["guides"].notna().any(),
         }
         yield (

@@ -85,7 +85,7 @@ def outcomes(
     not measured, in the best measured tenth of the genes.
     """
     has_worked, pushed = table["worked"].eq(True).to_numpy(bool), _pushed(table, direction)
-    modest = _MODEST_LOG2_CHANGE if in_log2 else pushed[has_worked].abs().median() / 2
+    modest = _MODEST_LOG2_CHANGE if in_log2 else pushed[has_worked].dropna().abs().median() / 2
     is_excluded = (pushed + MOVED_Z * table["target_error"] < modest).to_numpy(bool, copy=True)
     unmeasured, tenth = np.flatnonzero(~has_worked & pushed.isna()), errors.shape[1] // 10
     for rows in np.array_split(unmeasured, 1 + len(unmeasured) // _BLOCK):

@@ -1,16 +1,19 @@
 """A network as a still picture. matplotlib loads only when something is drawn."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from dotears._support.wording import counted
+from dotears.core.network.edges import merge_undirected
 from dotears.core.pictures import LOWERS, RAISES, UNSIGNED, axes_or_new, legible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from dotears.core.network.network import Network
 
 # Past these, names become too small to read.
 MOST_EDGES = 100
@@ -21,16 +24,23 @@ _LARGEST_FONT = 11.0
 _CLEARANCE = 0.5  # between a gene and the others' edges, where genes are 1 apart
 
 
-def draw_edges(
-    edges: pd.DataFrame, title: Callable[[int], str], weighted: bool, ax: "Axes | None" = None
+def draw_network(
+    network: "Network", edges: pd.DataFrame, n_edges: int, threshold: float, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw the first edges, as many as stay readable, under the title for that number.
-
-    `edges` has the columns `source`, `target`, `weight` and `undirected`.
-    """
-    ax = axes_or_new(ax, (8, 6))
-    drawn = _readable_part(edges[["source", "target", "weight", "undirected"]])
-    ax.set_title(title(len(drawn)), loc="left", parse_math=False)
+    """Draw the first of a network's `edges`, as many as stay readable. There are `n_edges` above `threshold`."""
+    ax, weighted = axes_or_new(ax, (8, 6)), network.weighted
+    merged = merge_undirected(edges, network)
+    drawn, n_edges = (
+        _readable_part(merged[["source", "target", "weight", "undirected"]]),
+        n_edges - len(edges) + len(merged),
+    )
+    count = counted(n_edges, "edge") if n_edges else "no edges"
+    if len(drawn) < n_edges:
+        best = "strongest" if network.log_odds is None else "highest ranked"
+        count = f"the {len(drawn)} {best} of {count}" if weighted else f"{len(drawn)} of {count}"
+    above = f" with |weight| > {threshold:g}" if weighted and threshold else ""
+    title = f"{network.method}: {count}{above}" + " (simulated data)" * network.simulated
+    ax.set_title(title, loc="left", parse_math=False)
     ax.set_axis_off()
     if len(drawn):
         _draw(ax, drawn, weighted)

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from dotears._support.atomic import write_bytes
 from dotears._support.errors import InputError
-from dotears._support.wording import counted, suggestion
+from dotears._support.wording import suggestion
 from dotears.core.effects.names import JOINER
 from dotears.core.network import conversion, prediction, storage
 from dotears.core.network.edges import (
@@ -23,7 +23,6 @@ from dotears.core.network.edges import (
     check_threshold,
     count_edges,
     may_be_undirected,
-    merge_undirected,
     ranked_for_the_bench,
     strongest_first,
     within_fdr,
@@ -347,13 +346,11 @@ class Network:
         Example:
             >>> network.plot().figure.savefig("network.png")
         """
-        from dotears.core.network.drawing import MOST_EDGES, draw_edges
+        from dotears.core.network.drawing import MOST_EDGES, draw_network
 
         threshold = threshold if self.weighted else 0
-        may_merge = may_be_undirected(self)  # to count such pairs takes all the edges
-        edges = merge_undirected(self.edges(threshold, top=None if may_merge else MOST_EDGES), self)
-        n_edges = len(edges) if may_merge else self.count_edges(threshold)
-        return draw_edges(edges, lambda n_drawn: self._title(threshold, n_drawn, n_edges), self.weighted, ax)
+        edges = self.edges(threshold, top=None if may_be_undirected(self) else MOST_EDGES)
+        return draw_network(self, edges, self.count_edges(threshold), threshold, ax)
 
     def _ranked(self, threshold: float, min_probability: float) -> pd.DataFrame:
         assert self.log_odds is not None
@@ -380,14 +377,6 @@ class Network:
         if np.isscalar(gene) and (gene in self.weights.index or gene in self.weights.columns):
             raise InputError(f"{gene} {cause}. {listing} were.")
         raise InputError(f"{gene!r} is not in the network.{suggestion(str(gene), axis)} {listing} are.")
-
-    def _title(self, threshold: float, n_drawn: int, n_edges: int) -> str:
-        count = counted(n_edges, "edge") if n_edges else "no edges"
-        if n_drawn < n_edges:
-            best = "strongest" if self.log_odds is None else "highest ranked"
-            count = f"the {n_drawn} {best} of {count}" if self.weighted else f"{n_drawn} of {count}"
-        above = f" with |weight| > {threshold:g}" if self.weighted else ""
-        return f"{self.method}: {count}{above}" + (" (simulated data)" if self.simulated else "")
 
     def _summary(self) -> str:
         size = f"{len(self.genes)} genes"

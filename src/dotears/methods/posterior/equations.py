@@ -42,7 +42,6 @@ class Equations:
         return bool(np.isnan(self.parents).any())
 
 
-
 def equations_of(
     table: SortedEffects, activity: Activity, groups: list[Group], shares: np.ndarray
 ) -> Equations:

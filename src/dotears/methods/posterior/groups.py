@@ -23,7 +23,9 @@ class Group:
     changes: np.ndarray  # of that activity, in each of them
 
 
-def groups_of(structure: Structure, table: SortedEffects, activity: Activity, shares: np.ndarray) -> list[Group]:
+def groups_of(
+    structure: Structure, table: SortedEffects, activity: Activity, shares: np.ndarray
+) -> list[Group]:
     """Return the groups of `find_modules`, without the members that lie at the end of a chain.
 
     Such a member's mRNA is moved by another, far enough to account at its share for what the two have in
@@ -39,7 +41,9 @@ def groups_of(structure: Structure, table: SortedEffects, activity: Activity, sh
         moved = (
             (np.abs(effects) > CLEAR_Z * errors) & (genes != NONE)[:, None] & ~np.eye(len(rows), dtype=bool)
         )
-        mediates = moved & (effects / activity.change[rows, None] * (doses * shares[rows])[:, None] > _MEDIATED * doses)
+        mediates = moved & (
+            effects / activity.change[rows, None] * (doses * shares[rows])[:, None] > _MEDIATED * doses
+        )
         kept = np.ones(len(rows), dtype=bool)
         while (is_end := kept & mediates[:, kept].any(axis=1) & ~mediates[kept].any(axis=0)).any():
             kept &= ~is_end
