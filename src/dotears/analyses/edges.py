@@ -11,7 +11,7 @@ from dotears._support.wording import counted, signed_edge
 from dotears.analyses.blocks import Column
 from dotears.analyses.evidence import Evidence, annotate_edges, evidence_columns
 from dotears.analyses.findings import Findings
-from dotears.analyses.grid import RESPONDING_Z, effects_at, entries, pushes
+from dotears.analyses.grid import CONFIRMING_Z, RESPONDING_Z, effects_at, entries, pushes
 from dotears.analyses.record import Analysis, Cite, Content, Omission
 from dotears.analyses.shortlist.doubts import suspect_edges
 from dotears.analyses.style import new_figure
@@ -169,6 +169,8 @@ def edge_table(edges: pd.DataFrame, network: Network, effects: Effects, evidence
     sources, targets = edges["source"], edges["target"]
     effect, error = effects_at(effects, sources, targets)
     moves, stays = _responds(table["de_causal"], effect / error)
+    moves &= ~(np.abs(effect / error) < CONFIRMING_Z)  # a call that the effect itself does not bear out
+    stays |= table["de_causal"].notna().to_numpy() & ~moves
     moves_back, _ = _responds(table["de_anticausal"], np.divide(*effects_at(effects, targets, sources)))
     undirected = _undirected(edges, network)
     predicted = edges["weight"].to_numpy() * pushes(network, effects, sources)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dotears._support.wording import counted, listed, quoted
+from dotears._support.wording import counted, format_names, listed, quoted
 from dotears.analyses.blocks import Block, Column, Heading, View, listing, sortable_table
 from dotears.analyses.record import FALSE_DISCOVERY_RATE, Analysis, Cite, Content, Omission
 from dotears.core.effects.effects import ERRORS_ESTIMATED
@@ -17,6 +17,7 @@ _GUIDE_COLUMNS = (
     Column(("guide",), "Guide", "text"),
     Column(("cells",), "Cells", "count"),
     Column(("agreement",), "Agreement", "number", unit="with the others"),
+    Column(("escaped",), "Escaped", "share"),
     Column(("flag",), "Flag", "text"),
 )
 
@@ -70,6 +71,12 @@ class EffectTable(Analysis):
             Column(("target_effect",), "Own target", "signed", "A dash if not measured.", findings.unit),
             Column(("cells",), f"{findings.units.capitalize()}s", "count"),
             Column(("guides",), "Guides", "count"),
+            Column(
+                ("escaped",), "Escaped", "share", "Cells that look like controls, where ten genes respond."
+            ),
+            Column(
+                ("abundance_change",), "Abundance", "signed", "The change of its share of the cells.", "log₂"
+            ),
         ]
         yield Heading(f"{table['worked'].eq(True).sum():,} of {counted(len(table), noun)} worked")
         yield sortable_table("Perturbations", findings.labelled(table), columns)
@@ -78,7 +85,9 @@ class EffectTable(Analysis):
 
     def page_data(self) -> dict[str, Any]:
         effects = self.findings.effects
-        guides = pd.DataFrame(effects.guides).reindex(columns=["perturbation", "cells", "agreement", "flag"])
+        guides = pd.DataFrame(effects.guides).reindex(
+            columns=["perturbation", "cells", "agreement", "escaped", "flag"]
+        )
         guides = guides.assign(guide=guides.index, flag=guides["flag"].mask(guides["flag"] == ""))
         return {
             "guides": listing(guides, _GUIDE_COLUMNS),
@@ -89,6 +98,12 @@ class EffectTable(Analysis):
                 for why, names in effects.details.get(f"{kind}s_left_out", {}).items()
             ],
         }
+
+    def summary(self) -> Iterator[str]:
+        table = self.findings.effects.perturbations
+        if "depleted" in table and len(lost := table[table["depleted"].eq(True)]):
+            names = format_names(lost["abundance_change"].sort_values().index, 5)
+            yield f"The cells of {names} are depleted, so their effects are those of the survivors."
 
     def cautions(self) -> Iterator[str]:
         yield from (

@@ -1,4 +1,4 @@
-"""The three answers and the shortlist, in at most six plain sentences."""
+"""The three answers and the shortlist, in plain sentences."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -18,7 +18,6 @@ from dotears.core.network.network import Network
 from dotears.methods.registry import METHODS
 
 _NAMED_EDGES = 3
-_MOST_SENTENCES = 5  # after the headline
 _MODEST_LOG2_CHANGE = 0.3  # about a fifth; a screen that cannot see this in half of its cells is too small
 _QUESTIONS = {
     "real": "Are the effects real?",
@@ -74,7 +73,7 @@ def reach_verdict(
         effects: The effects in all cells.
 
     Returns:
-        A `headline` and at most five more `sentences`; the best method's `answers`; and the lists of methods
+        A `headline` and more `sentences`; the best method's `answers`; and the lists of methods
         that docs/results.md describes.
     """
     method, real = network.method, by_method(scores, "real")
@@ -124,12 +123,13 @@ def reach_verdict(
             headline, sentences = _nothing_held_up(result["conclusive"], units_of(effects))
         else:
             headline, sentences = _untested(real, effects)
+        sentences += [fault["sentence"] for fault in effects.faults]
         sentences += [_first_edges(shortlist, effects), *_chosen_method(result), *_failures(result)]
     if network.details.get("converged") is False:
         headline = f"{headline[:-1]}; the fit of {method} did not converge."
     if effects.simulated:
         headline = f"{headline[:-1]} (simulated data)."
-    return {"headline": headline, "sentences": sentences[:_MOST_SENTENCES], **result}
+    return {"headline": headline, "sentences": sentences, **result}
 
 
 def _answers(scores: pd.DataFrame, held_up: list[str], held_out: bool) -> dict[str, str]:

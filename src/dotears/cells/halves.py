@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dotears._support.errors import InputError
-from dotears.core.screen import Screen, first_columns
+from dotears.core.screen import Screen, first_columns, one_hot
 from dotears.core.square import CONTROL
 from dotears.io.options import ScreenOptions
 
@@ -26,7 +26,9 @@ def assign_halves(screen: Screen, options: ScreenOptions, rows: np.ndarray | Non
     rows, group, half = rows[used], group[used], np.full(len(used), NEITHER, dtype=np.int8)
     lot = lots(screen.cell_names[rows], options.seed)
     batch = None if screen.batch is None else screen.batch[rows]
-    if options.split_by == "cell":
+    if options.split_by == "cell" and has_replicate_samples(screen):  # cells of one well share its noise
+        half[used] = split_guides(lot, group, batch, screen.sample.to_numpy()[rows])  # type: ignore[union-attr]
+    elif options.split_by == "cell":
         half[used] = split_cells(lot, group, batch)
     elif (guide := screen.first_guides(rows)) is not None:
         half[used] = split_guides(lot, group, batch, guide)
@@ -35,6 +37,14 @@ def assign_halves(screen: Screen, options: ScreenOptions, rows: np.ndarray | Non
             "Splitting by guide needs a column of guides, and none was found. Name it with `guide_key`."
         )
     return half
+
+
+def has_replicate_samples(screen: Screen) -> bool:
+    """Return whether the screen has wells without controls, and most perturbations lie in two or more."""
+    if screen.sample is None:
+        return False
+    wells = screen.assignment.T.astype(int) @ one_hot(screen.sample.to_numpy(), screen.sample.max() + 1)
+    return bool(np.median((wells > 0).sum(axis=1)) >= 2)
 
 
 def lots(names: pd.Index | np.ndarray, seed: int | str) -> np.ndarray:

@@ -15,6 +15,8 @@ _CHANCE_HITS = 0.5  # genes that may pass as a guide's responders by chance
 _CLEAR_Z = 3.0
 _CONFIRMING_SHARE = 0.1  # of a guide's response, that another must show
 _WEAK_SHARE = 0.3  # of the strongest guide
+_MOST_LEADS = 20  # guides whose responses are put to the others in turn
+_FEWEST_FOR_COSINE = 3  # genes; on one or two, any guide has a cosine near 1 or -1
 _CHANCE_SCATTER = 8.0  # squared standard errors between a guide and the others, that are put down to chance
 
 
@@ -67,15 +69,16 @@ def compare_guides(values: np.ndarray, errors: np.ndarray, shares: np.ndarray, t
     chosen = response or on_target
     strength = np.ones(len(z)) if chosen is None else np.maximum(chosen.share, 0)
 
-    others = _weights_of_others(shares, strength, is_alone)
-    apart, doubt = values - others @ values, others**2 @ variances
-    is_checked = others.any(axis=1) | (strength == 0) | is_alone
-    surprise = apart**2 / (variances + doubt) * is_checked[:, None]
+    expected, expected_variance, has_others = _expected_from_others(
+        values, variances, shares, strength, is_alone
+    )
+    apart, is_checked = values - expected, has_others | (strength == 0) | is_alone
+    surprise = apart**2 / (variances + expected_variance) * is_checked[:, None]
     is_own_doing = (hit_z != 0) & (np.abs(apart) > np.abs(values) / 2)
     own_doing = (is_own_doing * np.maximum(surprise - threshold**2, 0)).sum(axis=1)
     disagrees = is_alone | (own_doing > threshold**2)
-    beyond_chance = (variances + doubt) * np.maximum(surprise - _CHANCE_SCATTER, 0)
-    added = shares**2 @ np.where(disagrees[:, None], apart**2 + doubt, beyond_chance)
+    beyond_chance = (variances + expected_variance) * np.maximum(surprise - _CHANCE_SCATTER, 0)
+    added = shares**2 @ np.where(disagrees[:, None], apart**2 + expected_variance, beyond_chance)
     if target >= 0:  # a knockout's guides may spare its mRNA to any degree
         added[target] = 0
 
@@ -85,16 +88,28 @@ def compare_guides(values: np.ndarray, errors: np.ndarray, shares: np.ndarray, t
     flags = np.select(
         [disagrees, is_weak & misses_target, is_weak], [DISAGREES, WEAK_ON_TARGET, WEAK_RESPONSE], ""
     )
-    return Agreement(added, _cosines(values, variances, shares, np.abs(hit_z).max(axis=0) > 0), flags)
+    # Among many guides, some pass the threshold in any gene by chance.
+    responding = np.abs(hit_z).max(axis=0) > hit_threshold(hit_z.size)
+    responding &= response is not None or is_alone.any()
+    return Agreement(added, _cosines(values, variances, shares, responding), flags)
 
 
-def _weights_of_others(shares: np.ndarray, strength: np.ndarray, is_alone: np.ndarray) -> np.ndarray:
-    """Return guides × guides: row k predicts guide k's effects from the others', given the strengths."""
-    others = shares * (1 - np.eye(len(shares)))
-    weights = others * strength * (strength / np.maximum(others @ strength**2, 1e-9))[:, None]
-    # A guide that stands alone gets no credit for being the stronger one.
-    plain = others / others.sum(axis=1, keepdims=True)
-    return np.where(is_alone[:, None], np.minimum(weights, plain), weights)
+def _expected_from_others(
+    values: np.ndarray, variances: np.ndarray, shares: np.ndarray, strength: np.ndarray, is_alone: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return what the other guides predict of each guide, its variance, and whether any others predict it."""
+    weight = (shares * strength)[:, None]
+    information = weight.ravel() @ strength - weight.ravel() * strength
+    factor = (strength / np.maximum(information, 1e-9) * (information > 1e-9))[:, None]
+    expected = factor * (weight.ravel() @ values - weight * values)
+    variance = factor**2 * np.maximum(weight.ravel() ** 2 @ variances - weight**2 * variances, 0)
+    for guide in np.flatnonzero(
+        is_alone
+    ):  # a guide that stands alone gets no credit for being the stronger one
+        others = shares * (np.arange(len(shares)) != guide)
+        weights = np.minimum(others * strength * factor[guide], others / others.sum())
+        expected[guide], variance[guide] = weights @ values, weights**2 @ variances
+    return expected, variance, factor.ravel() > 0
 
 
 def _confirmed_response(
@@ -109,7 +124,9 @@ def _confirmed_response(
     A response is borne out by a second guide that shows some of it, or by the others' failure on the target.
     """
     energy, is_alone = np.maximum(hit_z**2 - threshold**2, 0).sum(axis=1), np.zeros(len(values), dtype=bool)
-    for lead in np.argsort(-energy, kind="stable")[: np.count_nonzero(energy > threshold**2)]:
+    for lead in np.argsort(-energy, kind="stable")[
+        : min(np.count_nonzero(energy > threshold**2), _MOST_LEADS)
+    ]:
         genes, rest = hit_z[lead] != 0, ~is_alone & (np.arange(len(values)) != lead)
         if not rest.any():
             is_alone[lead] = True
@@ -147,9 +164,9 @@ def _strengths(values: np.ndarray, variances: np.ndarray, lead: int, refine: boo
 
 def _cosines(values: np.ndarray, variances: np.ndarray, shares: np.ndarray, genes: np.ndarray) -> np.ndarray:
     """Return each guide's cosine with the others' mean, over the genes of this mask."""
-    if not genes.any():
+    if genes.sum() < _FEWEST_FOR_COSINE:
         return np.full(len(values), np.nan)
     scaled = values[:, genes] / np.sqrt(shares @ variances[:, genes])
-    others = (shares * (1 - np.eye(len(values)))) @ scaled
+    others = shares @ scaled - shares[:, None] * scaled
     lengths = np.linalg.norm(scaled, axis=1) * np.linalg.norm(others, axis=1)
     return (scaled * others).sum(axis=1) / np.maximum(lengths, 1e-12)

@@ -1,10 +1,11 @@
 """The corrections that need all of a row's genes, or all genes' noise. Each changes the table in place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from dotears.effects import agreement, composition, control_guides, replicates
+from dotears.effects import agreement, composition, controls, replicates
 from dotears.effects.contrasts import Contrasts
 from dotears.effects.design import Design
 from dotears.effects.survey import Survey
@@ -14,11 +15,12 @@ _LARGEST_OWN_SHARE = 0.9  # of a cell's size; the rest of a larger one is too un
 
 
 @dataclass(frozen=True, eq=False)
-class Table(Contrasts):
+class ContrastTable(Contrasts):
     """The contrasts of all genes that were read, and for each compared guide how it stands to the others."""
 
     agreement: np.ndarray
     flags: np.ndarray
+    faults: dict[str, Any] = field(default_factory=dict)  # what the corrections found
 
 
 def target_places(design: Design, survey: Survey) -> np.ndarray:
@@ -27,7 +29,7 @@ def target_places(design: Design, survey: Survey) -> np.ndarray:
     return np.append(np.where(is_read, np.searchsorted(survey.columns, design.target_columns), -1), -1)
 
 
-def allow_for_few_replicates(table: Table, n_free: float) -> None:
+def allow_for_few_replicates(table: ContrastTable, n_free: float) -> None:
     """Moderate each gene's errors, and widen them for the few degrees of freedom that they rest on."""
     factor, n_free = replicates.moderate(table.noise, table.mean, n_free)
     for values, errors in ((table.values, table.errors), (table.guide_values, table.guide_errors)):
@@ -36,7 +38,7 @@ def allow_for_few_replicates(table: Table, n_free: float) -> None:
             replicates.widen_to_normal(values[rows], errors[rows], n_free)
 
 
-def remove_composition(table: Table, design: Design, survey: Survey, sizes: np.ndarray) -> None:
+def remove_composition(table: ContrastTable, design: Design, survey: Survey, sizes: np.ndarray) -> None:
     """Take from every row the shift that all its genes share, and add that shift's error."""
     targets, owner = target_places(design, survey), design.guides.compared_owner
     # The part of the shift that the target's own counts make is known, however small it is.
@@ -52,21 +54,21 @@ def remove_composition(table: Table, design: Design, survey: Survey, sizes: np.n
     _remove_shifts(table.guide_values, table.guide_errors, shifts[owner], targets[owner], at_depth, survey)
 
 
-def add_guide_scatter(table: Table, design: Design, survey: Survey, sizes: np.ndarray) -> None:
+def add_guide_scatter(table: ContrastTable, design: Design, survey: Survey, sizes: np.ndarray) -> None:
     """Widen the errors by the scatter between control guides, and by that between each target's guides."""
-    guides, controls = design.guides, len(design.perturbations)
+    guides, last = design.guides, len(design.perturbations)
     owner, guide_size = guides.compared_owner, sizes @ guides.cells
     has_cells = guide_size[guides.is_compared] > 0
-    of_controls = np.flatnonzero((owner == controls) & has_cells)
-    scatter = control_guides.scatter_without_effect(
+    of_controls = np.flatnonzero((owner == last) & has_cells)
+    scatter = controls.scatter_without_effect(
         table.guide_values[of_controls], table.guide_errors[of_controls]
     )
     if scatter.any():
-        group_size = np.bincount(guides.owner, guide_size, controls + 1)
-        squares = np.bincount(guides.owner, guide_size**2, controls + 1)
-        evenness = np.divide(squares, group_size**2, out=np.ones(controls + 1), where=group_size > 0)
+        group_size = np.bincount(guides.owner, guide_size, last + 1)
+        squares = np.bincount(guides.owner, guide_size**2, last + 1)
+        evenness = np.divide(squares, group_size**2, out=np.ones(last + 1), where=group_size > 0)
         for errors, share in ((table.errors, evenness), (table.guide_errors, np.ones(len(owner)))):
-            for row, weight in zip(errors, share + evenness[controls], strict=True):
+            for row, weight in zip(errors, share + evenness[last], strict=True):
                 row[:] = np.sqrt(row**2 + weight * scatter)
 
     targets, guide_size = target_places(design, survey), guide_size[guides.is_compared]
@@ -74,8 +76,12 @@ def add_guide_scatter(table: Table, design: Design, survey: Survey, sizes: np.nd
         if len(rows) < 2:
             continue
         group, values, errors = owner[rows[0]], table.guide_values[rows], table.guide_errors[rows]
-        if group == controls:
-            table.flags[rows[control_guides.moves_genes(values, errors)]] = "moves genes"
+        if group == last:
+            check = controls.check_controls(
+                guides.names[guides.is_compared][rows], values, errors, table.values[:-1]
+            )
+            table.faults["controls"] = check
+            table.flags[rows[np.isin(guides.names[guides.is_compared][rows], check.not_idle)]] = "moves genes"
             continue
         found = agreement.compare_guides(
             values, errors, guide_size[rows] / guide_size[rows].sum(), targets[group]

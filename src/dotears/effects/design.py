@@ -35,6 +35,7 @@ class Design:
     groups: sparse.csr_array  # cells × (perturbations, then the controls)
     batch: np.ndarray  # codes from 0
     covariates: sparse.csr_array  # cells × columns
+    sample: np.ndarray | None  # codes of the wells that have no controls of their own
     guides: GuideGroups
     is_joint: bool  # one regression on all cells, in place of a comparison with the controls
     holds_samples: bool
@@ -136,6 +137,7 @@ def design_of(screen: Screen, options: ScreenOptions, wanted: np.ndarray) -> Des
         groups=sparse.hstack([carried, sparse.csr_array(is_control[:, None])], "csr", np.float64),
         batch=batch,
         covariates=columns,
+        sample=None if screen.sample is None else screen.sample.to_numpy()[rows],
         guides=group_by_guide(screen, rows, numbers, is_reported, holds_samples),
         is_joint=is_joint,
         holds_samples=holds_samples,

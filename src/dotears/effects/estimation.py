@@ -1,5 +1,7 @@
 """From a screen to its effects, and to those of its two halves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dotears._support.errors import InputError
@@ -8,9 +10,14 @@ from dotears.core.effects.effects import Effects
 from dotears.core.screen import Screen
 from dotears.effects import summary
 from dotears.effects.columns import choose_axes
+from dotears.effects.controls import NOT_IDLE, ControlCheck, with_labels_as_guides
 from dotears.effects.corrections import BLOCK_VALUES
-from dotears.effects.design import TOO_FEW_CELLS, Design, design_of, require_some
+from dotears.effects.design import TOO_FEW_CELLS, Design, design_of, fewest_cells, require_some
+from dotears.effects.escape import with_escape
+from dotears.effects.faults import faults_of
+from dotears.effects.fitness import abundance_changes
 from dotears.effects.inflation import peak_bytes
+from dotears.effects.multiples import DOUBLETS, with_combinations, with_covariates_as_batches
 from dotears.effects.sums import float_type, sum_cells
 from dotears.effects.survey import n_read, n_sampled, survey_cells
 from dotears.effects.table import FEWEST_BLOCK_GENES, estimate_table
@@ -27,9 +34,7 @@ def effects_of(screen: Screen, options: ScreenOptions | None = None) -> Effects:
 
     The cells are read once, in blocks. `details` has the keys that `summary.describe` lists.
     """
-    options = options or ScreenOptions()
-    columns, wanted = choose_axes(screen, options)
-    return _estimate(screen, options, design_of(screen, options, wanted), columns, [])[0]
+    return _checked(screen, options or ScreenOptions(), with_halves=False)[0]
 
 
 def effects_with_halves(
@@ -40,13 +45,40 @@ def effects_with_halves(
     Each half is compared with its own controls. A perturbation with too few cells in a half is unknown
     there. The halves are None if either would lack controls, perturbations or replicates.
     """
-    options = options or ScreenOptions()
-    columns, wanted = choose_axes(screen, options)
-    design = design_of(screen, options, wanted)
-    half = assign_halves(screen, options)[design.rows]
-    halves = [half == 0, half == 1]
-    whole, *others = _estimate(screen, options, design, columns, halves if _can_split(design, halves) else [])
+    whole, *others = _checked(screen, options or ScreenOptions(), with_halves=True)
     return whole, (others[0], others[1]) if others else None
+
+
+def _checked(given: Screen, options: ScreenOptions, with_halves: bool) -> list[Effects]:
+    """Return the effects, estimated once more if some controls turn out not to be idle."""
+    screen, n_doublets = with_combinations(given, fewest_cells(given, options))
+    screen = with_labels_as_guides(with_covariates_as_batches(screen))
+    columns, wanted = choose_axes(screen, options)
+    left_out, not_idle = {DOUBLETS: n_doublets}, list[str]()
+    half = assign_halves(screen, options) if with_halves else None
+    while True:
+        design = design_of(screen, options, wanted)
+        design.cells_left_out.update({why: n_cells for why, n_cells in left_out.items() if n_cells})
+        halves = [] if half is None else [half[design.rows] == 0, half[design.rows] == 1]
+        halves = halves if halves and _can_split(design, halves) else []
+        outcome = _estimate(screen, options, design, columns, halves, not_idle)
+        if isinstance(outcome, list):
+            break
+        not_idle = outcome.not_idle
+        carriers = design.rows[
+            design.is_control & (design.guides.cells @ np.isin(design.guides.names, not_idle) > 0)
+        ]
+        screen, left_out[NOT_IDLE] = (
+            screen.restricted_to(~np.isin(np.arange(len(screen.is_control)), carriers)),
+            len(carriers),
+        )
+    covariates = [] if given.covariates is None else [str(name) for name in given.covariates]
+    for effects in outcome:
+        effects.details["covariates"] = covariates
+    if given.guides is None:
+        outcome = [replace(effects, guides=None, guide_values=None, guide_errors=None) for effects in outcome]
+    summary.log_effects(outcome[0])
+    return outcome
 
 
 def _fewest_in_half(design: Design) -> int:
@@ -59,14 +91,22 @@ def _can_split(design: Design, halves: list[np.ndarray]) -> bool:
 
 
 def _estimate(
-    screen: Screen, options: ScreenOptions, design: Design, columns: np.ndarray, halves: list[np.ndarray]
-) -> list[Effects]:
-    """Return the effects of all the design's cells, and then those of the halves if both can be had."""
+    screen: Screen,
+    options: ScreenOptions,
+    design: Design,
+    columns: np.ndarray,
+    halves: list[np.ndarray],
+    left_out_controls: list[str],
+) -> list[Effects] | ControlCheck:
+    """Return the effects of all the design's cells, and then those of the halves if both can be had.
+
+    If some controls are not idle, and none were left out yet, it returns their check instead.
+    """
     parts = [np.ones(len(design.rows), dtype=bool), *halves]
     needed = _needed_bytes(screen, design, len(columns), len(parts))
     check_memory(needed, options.max_memory_gb, "This table of effects", "List fewer `genes`")
     survey = survey_cells(screen, design, columns)
-    sums, sizes = sum_cells(screen, design, survey, parts)
+    sums, sizes, dying = sum_cells(screen, design, survey, parts)
 
     n_cells = (sizes > 0) @ design.groups
     is_kept = design.is_reported & (n_cells[:-1] >= design.min_cells)
@@ -85,12 +125,21 @@ def _estimate(
             if not is_half:
                 raise
             return results[:1]
+        if not is_half and not left_out_controls and table.faults.get("controls", ControlCheck()).not_idle:
+            return table.faults["controls"]
         fewest = _fewest_in_half(design) if is_half else design.min_cells
-        details = summary.describe(screen, design, survey, sizes, part, is_kept) | {"kind": options.kind}
+        details = summary.describe(screen, design, survey, sizes, dying, part, is_kept) | {
+            "kind": options.kind
+        }
+        if not is_half:
+            details["faults"] = faults_of(screen, design, table, dying, left_out_controls)
         results.append(
             summary.as_effects(screen, design, survey, table, sizes * part, columns, is_kept, fewest, details)
         )
-    summary.log_effects(results[0])
+    whole = results[0]
+    whole = replace(whole, perturbations=whole.perturbations.join(abundance_changes(screen)))
+    has_single_cells = screen.holds_counts and not (design.holds_samples or design.has_several)
+    results[0] = with_escape(whole, screen, design, sizes, columns) if has_single_cells else whole
     return results
 
 

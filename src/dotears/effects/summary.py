@@ -11,7 +11,7 @@ from dotears.core.effects.effects import DIRECTIONS, LOG2_FOLD_CHANGE, Effects
 from dotears.core.screen import Screen
 from dotears.effects.agreement import DISAGREES, WEAK_ON_TARGET
 from dotears.effects.columns import gene_positions
-from dotears.effects.corrections import Table, target_places
+from dotears.effects.corrections import ContrastTable, target_places
 from dotears.effects.design import TOO_FEW_CELLS, Design
 from dotears.effects.survey import Survey
 from dotears.io.reading import describe_left_out
@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 CONTROL_OWNER = "control"
 UNUSABLE = "no counts, or non-finite values"
+DYING = "dying, by their mitochondrial counts"
 NON_FINITE = "non-finite values"
 CONSTANT = "no counts, or constant"
 
@@ -27,10 +28,17 @@ _WEAK = {"down": "weak knockdown", "up": "weak activation"}
 
 
 def describe(
-    screen: Screen, design: Design, survey: Survey, sizes: np.ndarray, part: np.ndarray, is_kept: np.ndarray
+    screen: Screen,
+    design: Design,
+    survey: Survey,
+    sizes: np.ndarray,
+    dying: np.ndarray,
+    part: np.ndarray,
+    is_kept: np.ndarray,
 ) -> dict[str, Any]:
     """Return the `details` of the effects in the cells of the mask `part`."""
-    used, lost = part & (sizes > 0), int((part & (sizes == 0)).sum())
+    used = part & (sizes > 0)
+    lost = {UNUSABLE: int((part & (sizes == 0) & ~dying).sum()), DYING: int((part & dying).sum())}
     perturbations_left_out = dict(design.perturbations_left_out)
     if emptied := [design.perturbations[number] for number in np.flatnonzero(design.is_reported & ~is_kept)]:
         perturbations_left_out[TOO_FEW_CELLS] = [*perturbations_left_out.get(TOO_FEW_CELLS, []), *emptied]
@@ -47,7 +55,7 @@ def describe(
         "dominant_genes": [screen.genes[column] for column in survey.dominant],
         "reference_genes": len(survey.reference),
         "tiny_panel": survey.is_tiny_panel,
-        "cells_left_out": design.cells_left_out | ({UNUSABLE: lost} if lost else {}),
+        "cells_left_out": design.cells_left_out | {why: n_cells for why, n_cells in lost.items() if n_cells},
         "perturbations_left_out": perturbations_left_out,
     }
 
@@ -56,7 +64,7 @@ def as_effects(
     screen: Screen,
     design: Design,
     survey: Survey,
-    table: Table,
+    table: ContrastTable,
     sizes: np.ndarray,
     columns: np.ndarray,
     is_kept: np.ndarray,
@@ -134,6 +142,8 @@ def log_effects(effects: Effects) -> None:
             None: "",
         }[effects.direction],
     )
+    for fault in effects.faults:
+        log.warning("%s", fault["sentence"])
     if details["tiny_panel"]:
         log.warning(
             "Only %s have counts, which is few to tell a cell's depth from its response. If you can, use "
@@ -155,7 +165,7 @@ def log_effects(effects: Effects) -> None:
         )
 
 
-def _guide_table(design: Design, survey: Survey, table: Table, sizes: np.ndarray) -> pd.DataFrame:
+def _guide_table(design: Design, survey: Survey, table: ContrastTable, sizes: np.ndarray) -> pd.DataFrame:
     guides = design.guides
     compared, targets = guides.is_compared, target_places(design, survey)[guides.owner]
     is_only = np.bincount(guides.owner)[guides.owner] == 1

@@ -39,7 +39,10 @@ class _Plan:
     summed_as: np.ndarray  # each of the screen's genes as a column of the sums, or -1
     is_spoilt: np.ndarray
     centre: np.ndarray | None
-    in_size: np.ndarray  # 1 for each of the screen's genes that counts towards a cell's size
+    in_size: (
+        np.ndarray
+    )  # the screen's genes × 2: 1 where it counts towards a cell's size, and is mitochondrial
+    dying_share: float
     sizes: np.ndarray | None  # if they are known before the pass
     marks: tuple[sparse.csr_array, ...]  # cells × groups, cells × guides, cells × background
     parts: Sequence[np.ndarray]
@@ -53,11 +56,11 @@ def float_type(n_rows: int, n_genes: int) -> Any:
 
 def sum_cells(
     screen: Screen, design: Design, survey: Survey, parts: Sequence[np.ndarray]
-) -> tuple[list[Sums], np.ndarray]:
-    """Return the sums over the cells of each mask in `parts`, and the size of each of the design's cells.
+) -> tuple[list[Sums], np.ndarray, np.ndarray]:
+    """Return the sums over the cells of each mask in `parts`, each cell's size, and the mask of the dying.
 
     A size is a cell's counts without the dominant genes, or 1 if the values are not counts. A cell without
-    counts or with a non-finite value has size 0, and is in no sum. Each Dask worker sums one stretch
+    counts, with a non-finite value or dying has size 0, and is in no sum. Each Dask worker sums one stretch
     of the file.
     """
     genes = np.arange(len(screen.genes))
@@ -67,7 +70,10 @@ def sum_cells(
         summed_as=np.where(np.isin(genes, survey.columns), np.searchsorted(survey.columns, genes), -1),
         is_spoilt=np.isin(genes, survey.spoilt),
         centre=survey.centre,
-        in_size=np.isin(genes, survey.dominant, invert=True).astype(np.float32),
+        in_size=np.c_[~np.isin(genes, survey.dominant), np.isin(genes, survey.mitochondrial)].astype(
+            np.float32
+        ),
+        dying_share=survey.dying_share,
         sizes=screen.totals[design.rows] if survey.uses_totals and screen.totals is not None else None,
         marks=(design.groups, design.guides.compared_cells, design.background),
         parts=parts,
@@ -80,13 +86,14 @@ def sum_cells(
     ):  # a size needs the whole cell, so a pass more
         totals = sum(_over_stretches(_total_stretch, blocks, plan))
     results = _over_stretches(_sum_stretch, blocks, plan, totals)
-    sums, sizes = next(results)
-    for more, more_sizes in results:
+    sums, sizes, dying = next(results)
+    for more, more_sizes, more_dying in results:
+        dying |= more_dying
         np.maximum(sizes, more_sizes, out=sizes)
         for part, other in zip(sums, more, strict=True):
             for table, addition in zip(vars(part).values(), vars(other).values(), strict=True):
                 table += addition
-    return sums, sizes
+    return sums, sizes, dying
 
 
 def _over_stretches(function: Any, blocks: list[Block], plan: _Plan, *shared: Any) -> Iterator[Any]:
@@ -134,7 +141,7 @@ def _load(block: Block, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:
 
 
 def _total_stretch(blocks: list[Block], plan: _Plan) -> np.ndarray:
-    totals = np.zeros(len(plan.parts[0]))
+    totals = np.zeros((len(plan.parts[0]), 2))
     for block, (_, partial) in _loaded(blocks, plan):
         totals[block.places] += partial
     return totals
@@ -142,7 +149,7 @@ def _total_stretch(blocks: list[Block], plan: _Plan) -> np.ndarray:
 
 def _sum_stretch(
     blocks: list[Block], plan: _Plan, totals: np.ndarray | None
-) -> tuple[list[Sums], np.ndarray]:
+) -> tuple[list[Sums], np.ndarray, np.ndarray]:
     def zeros(n_rows: int) -> np.ndarray:
         return np.zeros((n_rows, plan.n_columns), dtype=plan.dtype)
 
@@ -152,15 +159,18 @@ def _sum_stretch(
         (marks.indptr.astype(np.int64), marks.indices.astype(np.int64), marks.data) for marks in plan.marks
     )
     sizes, no_squares = np.zeros(len(plan.parts[0])), zeros(0)
+    dying = np.zeros(len(plan.parts[0]), dtype=bool)
     for block, (values, own_totals) in _loaded(blocks, plan):
         cells = block.places
-        total = own_totals if totals is None else totals[cells]
+        total, mitochondrial = (own_totals if totals is None else totals[cells]).T
         size = plan.sizes[cells] if plan.sizes is not None else total if plan.centre is None else 1.0
         sizes[cells] = np.where(np.isfinite(total + size), np.maximum(size, 0), 0)
+        dying[cells] = (sizes[cells] > 0) & (mitochondrial / plan.dying_share > total)
+        sizes[cells] *= ~dying[cells]
         add: Any = add_sparse if isinstance(values, tuple) else add_dense
         for part, tables in zip(plan.parts, sums, strict=True):
             in_part = sizes[cells] * part[cells]
             add(values, cells, in_part, groups, tables.groups, tables.squares)
             add(values, cells, in_part, guides, tables.guides, no_squares)
             add(values, cells, in_part, background, tables.background, no_squares)
-    return sums, sizes
+    return sums, sizes, dying

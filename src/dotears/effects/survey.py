@@ -1,5 +1,6 @@
 """What a bounded sample of the cells says of the genes, before all cells are read."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,9 @@ _MOST_REFERENCE_GENES = 1000
 _MINOR_SHARE = 0.2  # of the totals; genes that hold less cannot move them much, and may all be responders
 _NEGLIGIBLE_SHARE = 0.001
 _TINY_PANEL = 20  # genes with counts
+_MITOCHONDRIAL = re.compile("mt[-:]", re.IGNORECASE)
+_FEWEST_MITOCHONDRIAL = 10  # counts in the median cell
+_DYING_MADS, _DYING_RATIO = 5.0, 2.0  # a dying cell passes both, in its mitochondrial share
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class Survey:
     spoilt: np.ndarray  # with too many non-finite values, and read as zero
     centre: np.ndarray | None  # taken from values that are not counts, so that squares keep their digits
     uses_totals: bool  # the sizes are the screen's totals, as it holds only some of the genes
+    mitochondrial: np.ndarray
+    dying_share: float  # a cell whose mitochondrial counts are more of its size than this is left out
 
     @property
     def is_tiny_panel(self) -> bool:
@@ -72,12 +78,19 @@ def survey_cells(screen: Screen, design: Design, wanted: np.ndarray) -> Survey:
             reference = ranked[:_MOST_REFERENCE_GENES]
         if not (uses_totals := held < 1 - _NEGLIGIBLE_SHARE):
             dominant = ranked[: _n_dominant(mean[ranked])]
+    mitochondrial = np.flatnonzero([bool(_MITOCHONDRIAL.match(gene)) for gene in screen.genes])
+    dying_share = np.inf
+    if screen.holds_counts and not screen.holds_samples and len(mitochondrial) and not uses_totals:
+        sizes = sample.sum(axis=1) - sample[:, dominant].sum(axis=1)
+        dying_share = _dying_share(sample[sizes > 0][:, mitochondrial].sum(axis=1), sizes[sizes > 0])
     columns = np.union1d(wanted, reference)
     sample = sample if len(columns) == n_genes else sample[:, columns]
     centre = None if screen.holds_counts else mean[columns].astype(np.float32)
     if centre is not None:
         sample -= centre
-    return Survey(sampled, sample, columns, reference, dominant, spoilt, centre, uses_totals)
+    return Survey(
+        sampled, sample, columns, reference, dominant, spoilt, centre, uses_totals, mitochondrial, dying_share
+    )
 
 
 def refuse_negative(counts: np.ndarray) -> None:
@@ -87,6 +100,15 @@ def refuse_negative(counts: np.ndarray) -> None:
             "The counts include negative values. Correct them, choose another `layer`, or set `normalise` to "
             "false to use the values as they are."
         )
+
+
+def _dying_share(counts: np.ndarray, sizes: np.ndarray) -> float:
+    """Return the mitochondrial share that is far beyond the usual cell's, or inf if the counts are too few."""
+    if not len(counts) or np.median(counts) < _FEWEST_MITOCHONDRIAL:
+        return np.inf
+    logs = np.log((counts + 0.5) / sizes)
+    usual = np.median(logs)
+    return float(np.exp(usual + max(_DYING_MADS * np.median(np.abs(logs - usual)), np.log(_DYING_RATIO))))
 
 
 def _n_dominant(means: np.ndarray) -> int:

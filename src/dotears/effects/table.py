@@ -6,11 +6,12 @@ import numpy as np
 
 from dotears._support import parallel
 from dotears._support.errors import InputError
+from dotears.effects import artefacts
 from dotears.effects.against_controls import AgainstControls
 from dotears.effects.contrasts import Contrasts, Groups, differences, fold_changes
 from dotears.effects.corrections import (
     BLOCK_VALUES,
-    Table,
+    ContrastTable,
     add_guide_scatter,
     allow_for_few_replicates,
     remove_composition,
@@ -27,7 +28,9 @@ _THREADS = 4  # each holds its own temporary arrays
 _MANY_DEGREES = 200  # of freedom, with which a gene's noise is as good as known
 
 
-def estimate_table(design: Design, survey: Survey, sums: Sums, sizes: np.ndarray, in_sample: bool) -> Table:
+def estimate_table(
+    design: Design, survey: Survey, sums: Sums, sizes: np.ndarray, in_sample: bool
+) -> ContrastTable:
     """Return the effects in the cells whose size is above 0.
 
     The results take the place of `sums`, and with `in_sample` the residuals take that of the survey's sample.
@@ -48,15 +51,24 @@ def estimate_table(design: Design, survey: Survey, sums: Sums, sizes: np.ndarray
     if counts:
         remove_composition(table, design, survey, sizes)
     add_guide_scatter(table, design, survey, sizes)
+    if design.holds_samples:
+        order = np.argsort(survey.sampled[sizes[survey.sampled] > 0])
+        artefacts.allow_for_uneven_samples(table.values, table.errors, table.residuals[order], design, sizes)
+    elif counts:
+        table.faults["depth"] = artefacts.add_depth_error(
+            table.errors, table.residuals, design, sizes, survey.sampled
+        )
+    if design.sample is not None:
+        table.faults["samples"] = artefacts.add_sample_variance(table.values, table.errors, design, sizes)
     return table
 
 
 def _contrasts(
     design: Design, survey: Survey, sums: Sums, sizes: np.ndarray, model: Model, in_sample: bool
-) -> Table:
+) -> ContrastTable:
     groups = Groups(design, sizes, survey.sampled, model, sums.groups.dtype)
     n_genes, n_guides, n_sampled = len(survey.columns), len(sums.guides), groups.is_sampled.sum()
-    table = Table(
+    table = ContrastTable(
         values=sums.groups,
         errors=sums.squares,
         guide_values=sums.guides,

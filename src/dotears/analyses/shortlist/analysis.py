@@ -79,6 +79,13 @@ class Shortlist(Analysis):
             *acts_with_column(edges),
             PROBABILITY,
             effect_column(("effect", "effect_low", "effect_high"), "interval", self.findings),
+            Column(
+                ("effect_in_responders",),
+                "If it took",
+                "signed",
+                "The effect in the cells that did not escape.",
+                unit,
+            ),
             Column(("pvalue",), "p", "pvalue", P_VALUE),
             Column(
                 ("effect_half_1", "effect_half_2"), "Each half", "halves", "In each half of the data.", unit

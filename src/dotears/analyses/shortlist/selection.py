@@ -14,7 +14,7 @@ from dotears.analyses.options import TrustOptions
 from dotears.analyses.shortlist import doubts
 from dotears.analyses.shortlist.summary import summary
 from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects
-from dotears.core.effects.statistics import p_values
+from dotears.core.effects.statistics import in_responding_cells, p_values
 from dotears.core.network.network import Network
 from dotears.evidence.annotation import Annotation
 
@@ -26,7 +26,18 @@ _MEDIAN_EFFICIENCY = (
     0.37  # an error from the median deviation of n values has about 0.37 n degrees of freedom
 )
 _LEADING = [
-    *("source", "target", "probability", "weight", "effect", "effect_low", "effect_high", "unit", "pvalue"),
+    *(
+        "source",
+        "target",
+        "probability",
+        "weight",
+        "effect",
+        "effect_low",
+        "effect_high",
+        "effect_in_responders",
+        "unit",
+        "pvalue",
+    ),
     *("effect_half_1", "z_half_1", "effect_half_2", "z_half_2"),
     *("acts_with", "guides_agreeing", "guides", "one_guide", "reverse_effect", "reverse_pvalue", "feedback"),
     *("middle_gene", "middle_share", "neighbour", "string_score"),
@@ -181,10 +192,12 @@ def _spread_over_sources(edges: pd.DataFrame, most: int) -> pd.DataFrame:
 def _described(edges: pd.DataFrame, effects: Effects) -> pd.DataFrame:
     reach = stats.norm.ppf(0.975) * edges["error"]
     back, back_error = effects_at(effects, edges["target"], edges["source"])
+    escaped = effects.perturbations.reindex(index=edges["source"], columns=["escaped"])["escaped"]
     back_z = np.abs(back / back_error)
     return edges.assign(
         effect_low=edges["effect"] - reach,
         effect_high=edges["effect"] + reach,
+        effect_in_responders=in_responding_cells(edges["effect"].to_numpy(), escaped.to_numpy(float)),
         unit=effects.unit,
         pvalue=p_values(edges["z"].to_numpy()),
         reverse_effect=back,

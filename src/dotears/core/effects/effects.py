@@ -45,7 +45,8 @@ class Effects:
         simulated: Whether the data were simulated.
         perturbations: A table by perturbation. Any of `target_effect`, `target_error`, `responders` (other
             genes that move, at a false discovery rate of 5%), `worked` and `outcome` that it lacks is filled
-            in. The outcome is "worked", "failed" or "too few cells to tell".
+            in. The outcome is "worked", "failed" or "too few cells to tell". From cells it may also have
+            the share that `escaped`, `abundance_change` and `depleted`.
         guides: A table by guide: `perturbation`, `cells`, `target_effect`, `agreement` and `flag`.
         guide_values: Each guide's effects, guide × gene.
         guide_errors: Their standard errors.
@@ -154,6 +155,27 @@ class Effects:
             2e-19
         """
         return self._named(statistics.p_values(self.z_scores().to_numpy()))
+
+    def in_responding_cells(self) -> "Effects":
+        """Give the effects in the cells that did not escape, where `perturbations["escaped"]` is known.
+
+        Each fold change is stretched by that share alone, so its z-score stays, and no effect is made from noise.
+
+        Returns:
+            The stretched effects.
+
+        Example:
+            >>> effects.in_responding_cells()
+            <effects of 2 perturbations on 2 genes>
+        """
+        escaped = self.perturbations.reindex(columns=["escaped"]).fillna(0).to_numpy(float)
+        values = self.values.to_numpy()
+        stretched = np.where(escaped > 0, statistics.in_responding_cells(values, escaped), values)
+        factor = np.divide(stretched, values, out=np.ones_like(stretched), where=np.abs(values) > 1e-6)
+        errors = self.errors * factor
+        return replace(
+            self, values=self._named(stretched), errors=errors, guide_values=None, guide_errors=None
+        )
 
     def subset(
         self, perturbations: Iterable[str] | None = None, genes: Iterable[str] | None = None

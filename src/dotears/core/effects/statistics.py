@@ -114,3 +114,9 @@ def control_variance(effects: "Effects") -> np.ndarray:
     largest = np.argmax(cells := effects.perturbations["cells"].to_numpy())
     variance = effects.errors.to_numpy()[largest] ** 2 * (cells[largest] / (cells[largest] + n_controls))
     return np.where(np.isfinite(variance), variance, 0)
+
+
+def in_responding_cells(log2_change: np.ndarray, escaped: np.ndarray) -> np.ndarray:
+    """Return the log2 fold change in the cells that responded, from that in all cells. At most it triples."""
+    fold = 1 + (2.0**log2_change - 1) / (1 - np.minimum(escaped, 0.9))
+    return np.log2(np.maximum(fold, 2.0 ** (-3 * np.abs(log2_change)))).clip(max=3 * np.abs(log2_change))
