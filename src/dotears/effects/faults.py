@@ -28,7 +28,10 @@ def faults_of(
         faults.append({"kind": kind, "sentence": sentence, **entry})
 
     if left_out_controls:
-        add("controls", f"These controls are not idle, and were left out: {format_names(map(repr, left_out_controls), 4)}.")
+        add(
+            "controls",
+            f"These controls are not idle, and were left out: {format_names(map(repr, left_out_controls), 4)}.",
+        )
     if undecided := table.faults.get("controls", ControlCheck()).undecided:
         add(
             "controls",

@@ -9,9 +9,8 @@ import pandas as pd
 from dotears.core.effects.effects import Effects
 from dotears.modules import groups as grouping
 from dotears.modules.denoising import Denoised, denoise
-from dotears.modules.noise import Standardised, row_blocks, squared_lengths, standardise
+from dotears.modules.noise import Standardised, squared_lengths, standardise
 from dotears.modules.programmes import Programmes, factorise
-from dotears.modules.shrinkage import error_levels, shrink
 
 _RIDGE = 0.01  # keeps programmes with like scores apart
 _MEMBER_Z = 3.0  # of a gene's loading
@@ -72,30 +71,32 @@ def similarities(effects: Effects) -> np.ndarray:
     return responses.similarity(np.argsort(rows))
 
 
-def loadings_beyond(effects: Effects, rows: pd.Index, explained: np.ndarray) -> pd.DataFrame:
-    """Return the programmes' loadings, fitted again to what `explained` (rows × genes) leaves of these rows."""
+def programmes_beyond(
+    effects: Effects, rows: pd.Index, explained: np.ndarray
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the scores and loadings, fitted again to what `explained` leaves of these rows' denoised effects.
+
+    It is one step of alternating least squares from the programmes' own scores. `explained` is overwritten.
+    """
     structure, places = structure_of(effects), effects.values.index.get_indexer(rows)
-    row_error, gene_error = structure.row_error[rows].to_numpy(), structure.gene_error.to_numpy()
-    # The last regressor takes the controls' error.
-    scores = (
-        np.column_stack([structure.scores.loc[rows], np.ones(len(rows), np.float32)]) / row_error[:, None]
+    row_error, gene_error = structure.row_error[rows].to_numpy()[:, None], structure.gene_error.to_numpy()
+    left = np.subtract(denoised_effects(effects)[0][places], explained, out=explained)
+    own = effects.target_columns[places]
+    left[np.flatnonzero(own >= 0), own[own >= 0]] = 0
+    left /= row_error
+    left /= gene_error
+    loadings = _ridge_regression(structure.scores.loc[rows].to_numpy() / row_error, left)
+    scores = _ridge_regression(loadings.T, left.T).T
+    return (
+        pd.DataFrame(scores * row_error, rows, structure.loadings.index),
+        pd.DataFrame(loadings * gene_error, *structure.loadings.axes),
     )
-    is_own = np.zeros(effects.values.shape, dtype=bool)
-    is_own[effects.own_entries] = True
-    products = np.zeros((scores.shape[1], len(gene_error)))
-    for block in row_blocks(explained):
-        values, errors = (table.to_numpy()[places[block]] for table in (effects.values, effects.errors))
-        usual = np.outer(row_error[block], gene_error)
-        left = (np.nan_to_num(values) - explained[block]) / usual * np.minimum((usual / errors) ** 2, 1)
-        products += scores[block].T @ (left * ~is_own[places[block]])
-    gram = scores.T.astype(float) @ scores
-    covariance = np.linalg.inv(gram + _RIDGE * np.diag(gram.diagonal() + 1e-12))
-    error = np.sqrt(np.einsum("pq,qr,rp->p", covariance, gram, covariance, optimize=True))[:-1, None].clip(
-        1e-12
-    )
-    z = ((covariance @ products)[:-1] / error).astype(np.float32)
-    loadings = shrink(z, error_levels(gene_error)).mean * error * gene_error
-    return pd.DataFrame(loadings.astype(np.float32), *structure.loadings.axes)
+
+
+def _ridge_regression(regressors: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    gram = regressors.T.astype(float) @ regressors
+    gram += np.diag(_RIDGE * gram.diagonal() + 1e-12)
+    return np.linalg.solve(gram, regressors.T @ responses).astype(np.float32)
 
 
 def _order(effects: Effects) -> tuple[np.ndarray, np.ndarray]:

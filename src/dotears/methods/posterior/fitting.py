@@ -25,7 +25,7 @@ from dotears.methods.posterior.method import PosteriorOptions
 from dotears.methods.posterior.shares import shares_of
 from dotears.methods.posterior.table import NONE, SortedEffects, sorted_effects
 from dotears.methods.settings import FitSettings
-from dotears.modules.structure import loadings_beyond, structure_of
+from dotears.modules.structure import programmes_beyond, structure_of
 
 log = logging.getLogger(__name__)
 
@@ -80,8 +80,9 @@ def fit_posterior(effects: Effects, settings: FitSettings, options: PosteriorOpt
     if len(structure.loadings):
         frame = pd.DataFrame(weights, names, effects.values.columns, copy=False)
         by_edges = effects_through_edges(Network(frame, pd.Series(shifts, names), **further))
-        further["programme_scores"] = structure.scores.loc[names]
-        further["programme_loadings"] = loadings_beyond(effects, names, by_edges)
+        further["programme_scores"], further["programme_loadings"] = programmes_beyond(
+            effects, names, by_edges
+        )
     further["effects"] = effects.values if len(names) == len(effects.values) else effects.values.loc[names]
     return Estimate(
         weights, details, shifts, log_odds, names.tolist(), effects.values.columns.tolist(), further
