@@ -14,6 +14,8 @@ from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects, as_effects
 from dotears.core.network.network import Network
 from dotears.effects.gene_subset import with_genes
+from dotears.io.effect_tables import read_effects
+from dotears.io.effect_tables.wide import has_effect_layers
 from dotears.io.options import ALL_GENES, ScreenOptions
 from dotears.io.reading import read_screen
 from dotears.methods.fitting import fit_chosen
@@ -61,6 +63,8 @@ def fit(
     record = find_method(DEFAULT_METHOD if method is None else method)
     reading, settings = pick(ScreenOptions, keywords), pick(FitSettings, keywords)
     refuse_unread(settings, record.name)
+    if has_effect_layers(data):
+        data = read_effects(data)  # type: ignore[arg-type]
     if isinstance(data, Effects | pd.DataFrame):
         _refuse_options_for_cells(reading, normalised_file)
     elif record.fit_cells is None and normalised_file is not None:

@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from queue import SimpleQueue
+from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from dotears._support.errors import InputError
+from dotears._support import cluster
 from dotears._support.progress import inside_task, track
 
 T = TypeVar("T")
 _Collect = Callable[[Iterable[Any], int], Iterator[Any]]  # futures, and how many to hold → their results
 
-_CONNECT_SECONDS = 15
 _client: ContextVar[Any] = ContextVar("dask client", default=None)
 
 
@@ -40,17 +40,7 @@ def on(scheduler: str | None) -> Iterator[None]:
     if not scheduler:
         yield
         return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('A scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler!r} ({error}). "
-            "Check the address, or leave `scheduler` out to run on this machine."
-        ) from None
+    client = cluster.connect(scheduler)
     token = _client.set(client)
     try:
         yield
@@ -107,11 +97,31 @@ def _on_cluster(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         shipped = client.submit(_Parcel(shared), pure=False)
+    task = partial(_checked_task, cluster.code_checksum())
     futures = (
-        client.submit(_task, function, client.submit(_Parcel(item), pure=False), shipped, pure=False)
+        client.submit(task, function, client.submit(_Parcel(item), pure=False), shipped, pure=False)
         for item in items
     )
     yield from collect(futures, max(16, 4 * sum(client.nthreads().values())))
+
+
+def _checked_task(checksum: str, *task: Any) -> Any:
+    cluster.require_code(checksum)
+    return _task(*task)
+
+
+def _waiting_for(get: Callable[..., T]) -> T:
+    """Return what `get(timeout=...)` gives. On a cluster, give up once all the workers have been gone for long."""
+    had_workers = True
+    while (client := _client.get()) is not None:
+        try:
+            return get(timeout=cluster.WORKER_SECONDS)
+        except (TimeoutError, Empty):
+            has_workers = bool(client.nthreads())
+            if not (had_workers or has_workers):
+                raise cluster.no_worker() from None
+            had_workers = has_workers
+    return get()
 
 
 class _Parcel:
@@ -137,9 +147,9 @@ def _in_order(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
     for future in futures:
         waiting.append(future)
         if len(waiting) >= ahead:
-            yield waiting.popleft().result()
+            yield _waiting_for(waiting.popleft().result)
     while waiting:
-        yield waiting.popleft().result()
+        yield _waiting_for(waiting.popleft().result)
 
 
 def _first_come(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
@@ -150,6 +160,6 @@ def _first_come(futures: Iterable[Any], ahead: int) -> Iterator[Any]:
         waiting += 1
         if waiting >= ahead:
             waiting -= 1
-            yield ended.get().result()
+            yield _waiting_for(ended.get).result()
     for _ in range(waiting):
-        yield ended.get().result()
+        yield _waiting_for(ended.get).result()

@@ -21,7 +21,10 @@ LOW_VARIANCE = "lower variance"
 NOT_LISTED = "not in the list"
 DATE = "a date, not a symbol"
 
-_RIBOSOMAL = re.compile("RP[LS]", re.IGNORECASE)
+_RIBOSOMAL = {
+    "proteins": re.compile(r"RP(L|S|LP)(-?\d+[ABLXY]?\d?|A)(P\d+)?$", re.IGNORECASE),
+    "prefix": re.compile("RP[LS]", re.IGNORECASE),  # the paper's rule, which takes the RPS6 kinases too
+}
 _OTHER_WAYS = (
     "set `method` to posterior, or estimate the effects alone (`dotears effects`, `estimate_effects`)"
 )
@@ -60,7 +63,7 @@ def find_candidates(view: SquareView, options: ScreenOptions) -> Candidates:
     if isinstance(genes, int) or not is_listed:
         reasons = np.full(len(view.genes), "", dtype=object)
         reasons[view.sizes < min_cells] = TOO_FEW_CELLS
-        reasons[[is_ribosomal(gene) for gene in view.genes]] = RIBOSOMAL
+        reasons[[is_ribosomal(gene, options) for gene in view.genes]] = RIBOSOMAL
         reasons[view.sizes == 0] = NO_KNOCKDOWN
         columns = np.flatnonzero(reasons == "")
     else:
@@ -122,9 +125,9 @@ def estimate_memory(view: SquareView, candidates: Candidates, study: bool) -> in
     return run_bytes(len(view.target), n_cells, n_genes, study)
 
 
-def is_ribosomal(gene: str) -> bool:
-    """Return whether the paper's selection takes this for a ribosomal protein's gene."""
-    return bool(_RIBOSOMAL.match(gene))
+def is_ribosomal(gene: str, options: ScreenOptions) -> bool:
+    """Return whether the selection takes this for a ribosomal protein's gene."""
+    return bool(_RIBOSOMAL[options.ribosomal].match(gene))
 
 
 def variances(power_sums: np.ndarray) -> np.ndarray:

@@ -55,7 +55,9 @@ def _most_variable_targets(screen: Screen, n_genes: int, min_cells: int) -> np.n
     enough = screen.perturbation_sizes >= min_cells
     columns = np.unique(screen.target_columns[enough & (screen.target_columns >= 0)])
     columns = (
-        columns[[not is_ribosomal(screen.genes[column]) for column in columns]] if len(columns) else columns
+        columns[[not is_ribosomal(screen.genes[column], options) for column in columns]]
+        if len(columns)
+        else columns
     )
     if not len(columns):
         raise InputError(

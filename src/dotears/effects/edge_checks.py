@@ -8,6 +8,7 @@ import pandas as pd
 
 from dotears.core.effects.effects import Effects
 from dotears.core.effects.statistics import MOVED_Z, z_scores
+from dotears.io.tables import heading_key
 
 OWN_CHANGE = "it looks like the change of the target itself, measured under another name"
 
@@ -70,8 +71,9 @@ def _guide_support(effects: Effects, row: int, guides: np.ndarray, columns: np.n
 
 
 def _is_second_name(gene: str, target: str) -> bool:
-    """Return whether a gene is named as the second of two columns of the target's name is."""
-    return gene.startswith(target) and bool(re.fullmatch(r" \(.*\)", gene[len(target) :]))
+    """Return whether a gene has the target's name but for punctuation, or as a second column of that name does."""
+    is_misspelt = gene != target and heading_key(gene) == heading_key(target) != ""
+    return is_misspelt or gene.startswith(target) and bool(re.fullmatch(r" \(.*\)", gene[len(target) :]))
 
 
 def _likely_own_genes(effects: Effects, rows: np.ndarray) -> dict[int, int]:

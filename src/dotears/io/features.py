@@ -1,6 +1,8 @@
 """Keeping guides, antibodies and other features that are no genes out of the genes and the totals."""
 
+import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from dotears.io.joined import with_columns
 from dotears.io.labels.columns import columns_named, encode, texts
 from dotears.io.labels.guide_names import name_spans
 from dotears.io.opened import GuideCounts, Layer, OpenedFile
+from dotears.io.symbols import namings
 from dotears.io.tables import heading_key
 from dotears.io.values import holds_whole_counts
 from dotears.io.vocabulary import (
@@ -44,7 +47,8 @@ def without_other_features(opened: OpenedFile) -> OpenedFile:
                 layers[name] = Layer(with_columns(layer.matrix, np.flatnonzero(kept)), layer.var[kept])
     if not genes:
         return opened
-    counts = guide_counts_of(replace(opened, layers=guides), opened.obs.index) if guides else ()
+    gene_ids = set(namings(next(iter(genes.values())).var, None)[0].ids.names)
+    counts = guide_counts_of(replace(opened, layers=guides), opened.obs.index, gene_ids) if guides else ()
     left_out = ", ".join(f"{number:,} ({kind})" for kind, number in Counter(types.values()).items())
     return replace(
         opened,
@@ -54,7 +58,9 @@ def without_other_features(opened: OpenedFile) -> OpenedFile:
     )
 
 
-def guide_counts_of(guides: OpenedFile, cells: pd.Index) -> tuple[GuideCounts, ...]:
+def guide_counts_of(
+    guides: OpenedFile, cells: pd.Index, gene_ids: Collection[str] = ()
+) -> tuple[GuideCounts, ...]:
     """Return the counts in a file whose features are all guides, placed among these cells, if it has any."""
     names = sorted(guides.layers, key=lambda name: ("assign" not in name, name != "X", name))
     layer = next(
@@ -64,20 +70,24 @@ def guide_counts_of(guides: OpenedFile, cells: pd.Index) -> tuple[GuideCounts, .
         return ()
     own = guides.obs.index
     places = np.arange(len(cells)) if own.equals(cells) else cells.get_indexer(own)
-    targets = guide_targets_in(layer.var.rename_axis("id").reset_index(allow_duplicates=True))
+    targets = guide_targets_in(layer.var.rename_axis("id").reset_index(allow_duplicates=True), gene_ids)
     ids = texts(layer.var.index)
     named = [texts(layer.var[key]) for key in columns_named(layer.var, SYMBOL_KEYS[:-1])]
     is_telling = bool(named) and not targets and len(set(named[0])) == len(ids)  # ids may be mere numbers
     return (GuideCounts(layer.matrix, named[0] if is_telling else ids, places, targets),)
 
 
-def guide_targets_in(reference: pd.DataFrame) -> dict[str, str]:
-    """Return the guides' targets, by id and by name, from a feature reference. It may tell none."""
+def guide_targets_in(reference: pd.DataFrame, gene_ids: Collection[str] = ()) -> dict[str, str]:
+    """Return the guides' targets, by id and by name, from a feature reference. It may tell none.
+
+    As in Cell Ranger, `target_gene_id` comes first where it is among the measured `gene_ids`.
+    """
     targets: dict[str, str] = {}
-    for key in columns_named(reference, _TARGET_KEYS):
+    by_id = columns_named(reference, ["targetgeneid"])
+    for place, key in enumerate([*by_id, *columns_named(reference, _TARGET_KEYS)]):
         for guide_key in columns_named(reference, ("id", "name", "genename")):
             for guide, target in zip(texts(reference[guide_key]), texts(reference[key]), strict=True):
-                if not NO_LABEL.fullmatch(target) and target.casefold() != "ignore":
+                if not NO_LABEL.fullmatch(target) and (place >= len(by_id) or target in gene_ids):
                     targets.setdefault(guide, target)
     return targets
 
@@ -112,6 +122,18 @@ def _other_features(var: pd.DataFrame, obs: pd.DataFrame) -> dict[str, str]:
             for name in shared
         ):
             kinds[(kinds == "") & names.isin(shared)] = _GUIDES
+        kinds[(kinds == "") & _named_after_guides(names, set(encode(obs[key])[1]))] = _GUIDES
     if not kinds.any():
         return {}
     return {key: kind for key, kind in zip(_keys(var), kinds, strict=True) if kind}
+
+
+def _named_after_guides(features: pd.Index, guides: set[str]) -> np.ndarray:
+    """Return the mask of features such as `STAT1g1_gene`, if most guides have one with the same addition."""
+    additions = pd.Series(None, range(len(features)), dtype=object)
+    for place, name in enumerate(features):
+        for cut in (found.start() for found in re.finditer(r"[-_.:]", name[:200])):
+            if name[:cut] in guides or name[cut + 1 :] in guides:
+                additions[place] = name[cut:] if name[:cut] in guides else name[: cut + 1]
+    counts = additions.value_counts()
+    return additions.isin(counts.index[counts > max(len(guides) / 2, 2)]).to_numpy()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
+from dotears.io.limits import MAX_MEASURED
 from dotears.io.options import names_a_file
 from dotears.io.symbols import Symbols
 from dotears.io.tables import heading_key, is_summary, read_rows
@@ -35,10 +36,11 @@ def read_gene_list(path: str | Path, known: Iterable[str] = ()) -> list[str]:
     `known` names help to tell the genes from a title and from other columns.
     """
     symbols = Symbols(known)
-    rows = [cells for _, cells in read_rows(path)]
 
     def is_gene(cell: str) -> bool:
         return bool(symbols.spelled(cell)) if symbols.names else bool(re.fullmatch(r"[^\W\d_]\S*", cell))
+
+    rows = [cells for _, cells in read_rows(path, lambda row: any(map(is_gene, row)), most_rows=MAX_MEASURED)]
 
     def is_heading(cell: str) -> bool:
         return bool(_GENE_HEADING.fullmatch(heading_key(cell))) and not symbols.spelled(cell)

@@ -8,6 +8,11 @@ from dotears._support.errors import InputError
 MAX_CELLS = 20_000_000
 MAX_MEASURED = 500_000
 MAX_SELECTED = 5_000
+MAX_PAIRS = 300_000_000  # perturbations × genes, in a table of effects
+MAX_TEXT_BYTES = 500_000_000  # unpacked, of a table that is read cell by cell
+MAX_NUMBERS_BYTES = 30_000_000_000  # unpacked, of a regular table of numbers
+MAX_LINE_BYTES = 20_000_000
+MAX_SHEET_CELLS = 50_000_000  # of a workbook, empty ones included
 
 _START_BYTES = 500_000_000  # the interpreter with the study's libraries, and the blocks being read
 _LABEL_BYTES = 250  # for each cell of the file
@@ -26,6 +31,21 @@ def check_shape(name: str, shape: tuple[int, ...]) -> None:
             f"{name} has {shape[0]:,} cells × {shape[1]:,} genes, and the limits are {MAX_CELLS:,} cells "
             f"and {MAX_MEASURED:,} genes. Save the part that you need to a new file."
         )
+
+
+def check_pairs(name: object, n_perturbations: int, n_genes: int) -> None:
+    """Refuse a table of effects that is too large."""
+    if n_perturbations * n_genes > MAX_PAIRS:
+        raise InputError(
+            f"{name} spans {n_perturbations:,} perturbations × {n_genes:,} genes, and the limit is "
+            f"{MAX_PAIRS:,} pairs. Keep fewer genes."
+        )
+
+
+def check_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that the system would not even look for."""
+    if "\0" in os.fspath(path):
+        raise InputError(f"The path {os.fspath(path)!r} holds a NUL byte. Type it again without one.")
 
 
 def run_bytes(n_file_cells: int, n_cells: int, n_genes: int, study: bool) -> int:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 from annotated_types import Ge
 
 from dotears._support.options import Count, Name, Names, Options, PositiveNumber, option, plain_value
+from dotears.io.limits import check_path
 
 DEFAULT_GENES = 100
 DEFAULT_MIN_CELLS = 10
@@ -112,7 +113,10 @@ class ScreenOptions(Options):
         None, "A table with the cells' targets or guides, if obs lacks them.", metavar="FILE", wanted="a path"
     )
     guide_library: Name | None = option(
-        None, "A table with each guide's target, if its name does not tell.", metavar="FILE", wanted="a path"
+        None,
+        "A table with each guide's target, and any counts in the library.",
+        metavar="FILE",
+        wanted="a path",
     )
     escaped: Literal["keep", "drop"] = option(
         "keep", "What becomes of the cells that Mixscape calls not perturbed.", metavar="keep|drop"
@@ -130,6 +134,10 @@ class ScreenOptions(Options):
         None,
         "What the perturbations are. By default their effects on their own targets decide.",
         metavar="knockout|knockdown|activation",
+    )
+    ribosomal: Literal["proteins", "prefix"] = option(
+        "proteins",
+        "Which genes a selection leaves out: ribosomal proteins, or as in the paper all RPL and RPS.",
     )
     split_by: Literal["cell", "guide"] = option(
         "cell", "What the two held-out halves are made of.", metavar="cell|guide", study_only=True
@@ -159,6 +167,7 @@ def screen_paths(data: str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
     """
     paths = []
     for given in [data] if isinstance(data, str | os.PathLike) else data:
+        check_path(given)
         path = Path(given).expanduser()
         matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path)))  # noqa: PTH207
         paths += [Path(match) for match in matches] or [path]

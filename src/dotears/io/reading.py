@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from dotears._support.wording import counted, format_names
+from dotears.core.effects.checks import check_name_lengths
 from dotears.core.screen import Guides, Screen, one_hot
 from dotears.core.square import CONTROL, SquareScreen
 from dotears.io.formats.opening import ScreenData, open_screen
@@ -26,6 +27,7 @@ from dotears.io.labels.guides import (
     stated_perturbations,
 )
 from dotears.io.labels.label_sources import label_warnings, read_labels
+from dotears.io.labels.library import library_counts
 from dotears.io.labels.parsing import CONTROLS, SEVERAL
 from dotears.io.labels.targets import Targets
 from dotears.io.labels.wanted_cells import find_condition_key, wanted_cells
@@ -92,6 +94,7 @@ def find_layout(opened: OpenedFile, options: ScreenOptions) -> Layout:
     obs, targets, notes = read_labels(opened, obs, from_table, namings(var, options.gene_key), options)
     genes = _distinct_names(targets)
     perturbations, target_columns, assignment = targets.assign(genes)
+    check_name_lengths([*genes, *perturbations], opened.name)
     covariates = [find_column(obs, key, "covariates") for key in options.covariates or ()]
     matrix, holds_counts = screen_matrix(opened, layers, options)
     screen = Screen(
@@ -109,6 +112,9 @@ def find_layout(opened: OpenedFile, options: ScreenOptions) -> Layout:
     )
     if guide_key := find_guide_key(obs, screen.is_used, targets, options):
         screen = _with_guides(screen, obs[guide_key], targets)
+        if options.guide_library and screen.guides:
+            reads = library_counts(options.guide_library, screen.guides.names)
+            screen = replace(screen, guides=replace(screen.guides, library_counts=reads))
     if options.units == "samples" or (options.units is None and pseudobulk.is_bulk(screen)):
         screen = replace(screen, holds_samples=True)
         notes += [] if options.units else ["The rows are few and deep, so they are read as bulk samples."]

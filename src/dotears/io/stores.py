@@ -1,5 +1,6 @@
 """Reading HDF5 files and Zarr folders through anndata, and refusing damaged ones."""
 
+import itertools
 import json
 import logging
 import os
@@ -19,6 +20,7 @@ from dotears._support.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_FEWEST_ZEROS, _EDGE = 10, 5  # values in a chunk of Zarr, and rows beside it, that say whether it is missing
 _ZARR_HEADERS = ("zarr.json", ".zgroup", ".zarray")
 _PAGE_BYTES = 4096
 
@@ -101,17 +103,46 @@ class _CellRangerGroup(h5py.Group):
 
 
 def check_chunks(store: Any, key: str, name: str) -> None:
-    """Refuse a matrix that lacks chunks. Zarr reads them as zeros, so a partial copy would pass."""
-    if isinstance(store, h5py.File):
+    """Refuse a matrix or a table that lacks chunks, unless they can have held only zeros.
+
+    Zarr leaves such chunks out, and reads any that is missing as zeros. So a partial copy would pass.
+    """
+    if isinstance(store, h5py.File) or key not in store:
         return
     stored = store[key]
-    is_dense = hasattr(stored, "shape")
-    for array in [stored] if is_dense else [stored["data"], stored["indices"]]:
-        if (missing := array.nchunks - array.nchunks_initialized) > 0:
-            lack = f"{array.path} in {name} lacks {missing:,} of its {array.nchunks:,} chunks"
-            if not is_dense:
-                raise InputError(f"{lack}: the store is truncated. Copy it again.")
-            log.warning("%s. Either they held only zeros, or the copy is truncated.", lack)
+    members = [("", stored)] if hasattr(stored, "shape") else stored.members(max_depth=None)
+    for _, array in members:
+        missing = array.nchunks - array.nchunks_initialized if hasattr(array, "shape") and array.size else 0
+        if missing > 0 and not _may_be_zeros(array, store):
+            raise InputError(
+                f"{array.path} in {name} lacks {missing:,} of its {array.nchunks:,} chunks: the store is "
+                "truncated. Copy it again."
+            )
+
+
+def _may_be_zeros(array: Any, store: Any) -> bool:
+    """Return whether the values beside each chunk of zeros make it likely that this was written so."""
+    folder, _, role = array.path.rpartition("/")
+    if array.ndim == 0 or array.dtype.kind not in "biuf" or role in ("data", "indices"):
+        return array.ndim == 0
+    if not array.nchunks_initialized:
+        return (
+            array.ndim == 1
+            and (role != "codes" or store[f"{folder}/categories"].size == 1)
+            and role != "indptr"
+        )
+    for corner in itertools.product(
+        *(range(0, *sizes) for sizes in zip(array.shape, array.chunks, strict=True))
+    ):
+        rows, *columns = (
+            slice(start, start + size) for start, size in zip(corner, array.chunks, strict=True)
+        )
+        if not (chunk := array[(rows, *columns)]).any() and chunk.size >= _FEWEST_ZEROS:
+            before = array[(slice(max(rows.start - _EDGE, 0), rows.start), *columns)]
+            after = array[(slice(rows.stop, rows.stop + _EDGE), *columns)]
+            if all(edge.any() for edge in (before, after) if edge.size) and before.size + after.size:
+                return False
+    return True
 
 
 def request_rows(array: Any, rows: np.ndarray) -> None:

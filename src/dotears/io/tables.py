@@ -1,29 +1,31 @@
 """Tables that people type or save from a spreadsheet: their rows as text, and the numbers in that text."""
 
-import codecs
 import csv
 import gzip
 import io
+import logging
 import re
 import unicodedata
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from dotears._support.errors import InputError
+from dotears._support.wording import format_names
+from dotears.io.limits import MAX_CELLS, MAX_LINE_BYTES, MAX_TEXT_BYTES, check_memory, check_path
+from dotears.io.workbooks import is_workbook, read_sheets
 
-MAX_TABLE_BYTES = 500_000_000
-_GZIP = b"\x1f\x8b"
+log = logging.getLogger(__name__)
 
-_SEPARATORS = "\t,;|"
-_SAMPLE_LINES = 200
-_SPACES = " \t\r\n\u00a0\u202f\u200b\ufeff"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
+Row = tuple[int, list[str]]  # a line's number and its cells
+RowTest = Callable[[list[str]], bool]
 
 MISSING = (
     *("", "NA", "NaN", "nan", "N/A", "n/a", "<NA>", "None", "null", "NULL", "-", "."),
@@ -32,6 +34,18 @@ MISSING = (
 _MISSING = {text.casefold() for text in MISSING}
 _TYPOGRAPHY = str.maketrans("\u2010\u2013\u2014\u2212", "----")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ ,.'])\d{3}(\1\d{3})*(?!\1)([.,]\d+)")  # 1,234.5 or 1 234,5
+
+_GZIP = b"\x1f\x8b"
+_PACKED = (b"PK\x03\x04", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
+_NARROW_ENCODINGS = ["utf_8", "cp1252", "latin_1"]
+_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_BLOCK_BYTES = 2**22
+_SEPARATORS = "\t,;|"
+_SAMPLE_LINES = 200
+_SPACES = " \t\r\n\u00a0\u202f\u200b\ufeff"
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
+_AS_TEXT = (400, 60, 6)  # bytes of memory for each row, cell and byte of a table that is read as text
+NUMBERED_NAME = re.compile(r"#\d\S*")  # such as clone #7, which is no comment
 
 
 def heading_key(name: object) -> str:
@@ -44,36 +58,137 @@ def is_summary(name: str) -> bool:
     return heading_key(name) in _SUMMARIES
 
 
-def read_rows(path: str | Path) -> list[tuple[int, list[str]]]:
-    """Return each line's number and trimmed cells, without blank lines and `#` comments."""
+def read_rows(
+    path: str | Path,
+    is_data: RowTest | None = None,
+    *,
+    separator: str | None = None,
+    most_rows: int = MAX_CELLS,
+    max_memory_gb: float | None = None,
+) -> list[Row]:
+    """Return each line's number and trimmed cells, without blank lines and `#` comments.
+
+    The file is text in any encoding, gzipped or not, or an Excel workbook. Among several sheets, the one
+    with a row that passes `is_data` is read. Without a `separator`, the lines show theirs.
+    """
     path = Path(path).expanduser()
-    content = read_bytes(path, MAX_TABLE_BYTES + 1)
-    if len(content) > MAX_TABLE_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_TABLE_BYTES // 10**6} MB for a table.")
-    return split_rows(decode(content, path), path)[0]
+    if is_workbook(path, read_bytes(path, 8)):
+        return _rows_of_workbook(path, is_data, max_memory_gb)
+    measure(path, MAX_TEXT_BYTES, most_rows, _AS_TEXT, max_memory_gb)
+    return split_rows(decode(read_bytes(path, MAX_TEXT_BYTES), path), path, separator)[0]
 
 
-def split_rows(text: str, path: Path) -> tuple[list[tuple[int, list[str]]], str]:
+def measure(
+    path: Path, most_bytes: int, most_rows: int, memory: tuple[int, ...], max_memory_gb: float | None
+) -> None:
+    """Go through a text file, and refuse it as soon as it passes a limit.
+
+    `memory` has the bytes that the reader will need for each row, cell and byte.
+    """
+    n_bytes = n_rows = line_bytes = 0
+    with opened_bytes(path) as file:
+        while block := file.read(_BLOCK_BYTES):
+            if not n_bytes:  # the first block shows the kind of line ends, and how long a cell is
+                line_end = b"\n" if b"\n" in block or b"\r" not in block else b"\r"
+                cells_per_byte = max(map(block.count, b" " + _SEPARATORS.encode())) / len(block)
+            n_bytes, n_rows = n_bytes + len(block), n_rows + block.count(line_end)
+            n_cells = n_rows + n_bytes * cells_per_byte
+            last = block.rfind(line_end)
+            line_bytes = line_bytes + len(block) if last < 0 else len(block) - last
+            if line_bytes > MAX_LINE_BYTES:
+                raise InputError(
+                    f"Line {n_rows + 1:,} of {path} is over the limit of {MAX_LINE_BYTES // 10**6} MB for a "
+                    "line. Check that it is a table, with a line for each row."
+                )
+            if max(n_bytes, path.stat().st_size) > most_bytes or n_rows > most_rows + _SAMPLE_LINES:
+                raise InputError(
+                    f"{path} is over the limits for such a table, which are {most_rows:,} rows and "
+                    f"{most_bytes // 10**6:,} MB unpacked. Keep only the rows and columns that you need."
+                )
+            needed = memory[0] * n_rows + memory[1] * n_cells + memory[2] * n_bytes
+            what = f"Reading {path} as far as line {n_rows:,}"
+            check_memory(needed, max_memory_gb, what, "Keep only the rows and columns that you need")
+
+
+def _rows_of_workbook(path: Path, is_data: RowTest | None, max_memory_gb: float | None) -> list[Row]:
+    """Return the rows of the one sheet that holds the table. The others may hold a legend."""
+    sheets = {}
+    for name, lines in read_sheets(path, max_memory_gb).items():
+        if rows := _without_remarks(((number, cells, "") for number, cells in enumerate(lines, 1)), path):
+            sheets[name] = rows
+    if not sheets:
+        raise InputError(f"{path} is empty.")
+
+    def is_not_prose(cells: list[str]) -> bool:
+        return all(cell.count(" ") < 3 for cell in cells)
+
+    for test in filter(None, (is_data, is_not_prose)):
+        shares = {name: sum(test(cells) for _, cells in rows) / len(rows) for name, rows in sheets.items()}
+        least = 0 if test is is_data else 0.5
+        sheets = {name: rows for name, rows in sheets.items() if shares[name] > least} or sheets
+    if len(sheets) > 1:
+        raise InputError(
+            f"{path} has several sheets that could be the table: {format_names(sheets)}. Copy the one that "
+            "you mean to a workbook of its own, or save it as CSV."
+        )
+    return sheets.popitem()[1]
+
+
+def split_rows(text: str, path: Path, separator: str | None = None) -> tuple[list[Row], str]:
     """Return the rows of a file's text, as `read_rows` does, and the separator of their cells."""
-    separator = find_separator(islice(io.StringIO(text, newline=None), _SAMPLE_LINES))
-    lines: Iterable[str] = io.StringIO(text, newline=None)
-    if separator == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    separator = separator or find_separator(islice(io.StringIO(text, newline=None), _SAMPLE_LINES))
+    first_marks: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text, newline=None):
+            first_marks.append(line[:1])
+            yield line.strip() + "\n" if separator == " " else line
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     unpaired_quote = text.count('"') % 2
-    rows: list[tuple[int, list[str]]] = []
-    try:
-        for row in reader:
-            if unpaired_quote and any("\n" in cell for cell in row):
+
+    def records() -> Iterator[tuple[int, list[str], str]]:
+        for cells in reader:
+            if unpaired_quote and len(first_marks) > 1:
                 raise csv.Error("a quotation mark is not closed")
-            cells = [trimmed(cell) for cell in row]
-            if any(cells) and not _is_remark(cells, may_be_header=not rows and separator != " "):
-                rows.append((reader.line_num, cells))
+            yield reader.line_num, cells, first_marks[0]
+            first_marks.clear()
+
+    try:
+        rows = _without_remarks(records(), path, may_mark_header=separator != " ")
     except csv.Error as error:
-        raise InputError(f"{path} cannot be read as a table, by line {reader.line_num}: {error}.") from None
+        cause = "a cell is too long to be a name or a number" if "field limit" in str(error) else error
+        raise InputError(f"{path} cannot be read as a table, by line {reader.line_num}: {cause}.") from None
     if not rows:
         raise InputError(f"{path} is empty.")
     return rows, separator
+
+
+def _without_remarks(
+    records: Iterable[tuple[int, list[str], str]], path: Path, may_mark_header: bool = True
+) -> list[Row]:
+    """Return the rows that are neither blank nor comments. Each record ends with its line's first mark."""
+    rows: list[Row] = []
+    set_aside = []
+    for number, typed, first_mark in records:
+        cells = [trimmed(cell) for cell in typed]
+        if not any(cells) or cells[0].startswith(("sep=", "```")):
+            continue
+        if cells[0].startswith("#") and not NUMBERED_NAME.fullmatch(cells[0]):
+            is_full = len(cells) > 1 and all(cells[:2]) and bool(rows) and len(cells) == len(rows[-1][1])
+            is_text = typed[0].startswith("'") or (first_mark == '"' and is_full)
+            # A header may start as a comment does: STRING's `#node1`, or `#` above row numbers.
+            is_header = may_mark_header and not rows and len(cells) > 1
+            if not is_text and not (is_header and all(re.fullmatch(r"#\w*|\w+", cell) for cell in cells)):
+                set_aside += cells[:is_full]
+                continue
+        rows.append((number, cells))
+    if set_aside:
+        log.warning(
+            "Took these rows of %s for comments: %s. To keep a row, put an apostrophe before its #.",
+            *(path, format_names(set_aside, 4)),
+        )
+    return rows
 
 
 def trimmed(cell: str) -> str:
@@ -81,13 +196,15 @@ def trimmed(cell: str) -> str:
     return cell.strip(_SPACES).removeprefix("'")
 
 
-def read_table(path: str | Path, is_data: Callable[[list[str]], bool] | None = None) -> pd.DataFrame:
+def read_table(
+    path: str | Path, is_data: RowTest | None = None, *, max_memory_gb: float | None = None
+) -> pd.DataFrame:
     """Return the table under any title rows, indexed by line number, with "" for an empty cell.
 
     `is_data` tells a row of data from a header. With it a table may lack a header, and its columns
     are then named "1", "2" and so on. Without it, the first row as wide as the rest is the header.
     """
-    rows = read_rows(path)
+    rows = read_rows(path, is_data, max_memory_gb=max_memory_gb)
     filled = [sum(map(bool, cells)) for _, cells in rows[:_SAMPLE_LINES]]
     usual = max(Counter(filled).items(), key=lambda item: (item[1], item[0]))[0]
     # R and pandas leave the heading of the row names out, so a header may be one short.
@@ -143,24 +260,12 @@ def find_separator(lines: Iterable[str]) -> str:
 
 def find_encoding(start: bytes) -> str:
     """Return the encoding of a file that starts with these bytes."""
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
-
-
-def _is_remark(cells: list[str], may_be_header: bool) -> bool:
-    # A header may start as a comment does: STRING's `#node1`, or `#` above row numbers.
-    is_header = may_be_header and len(cells) > 1 and all(re.fullmatch(r"#\w*|\w+", cell) for cell in cells)
-    return cells[0].startswith(("#", "sep=", "```")) and not is_header
+    if b"\0" in start:
+        start, judged, encodings = start[: len(start) // 4 * 4], 512, _WIDE_ENCODINGS
+    else:  # a table is no prose, so its looks must not count against valid UTF-8
+        start, judged, encodings = start.rpartition(b"\n")[0] or start, 1, _NARROW_ENCODINGS
+    found = from_bytes(start, 1, judged, 1, cp_isolation=encodings, preemptive_behaviour=False).best()
+    return "utf_8_sig" if found is None or found.encoding == "utf_8" else found.encoding
 
 
 def is_gzipped(path: Path) -> bool:
@@ -169,24 +274,35 @@ def is_gzipped(path: Path) -> bool:
         return file.read(len(_GZIP)) == _GZIP
 
 
-def read_bytes(path: Path, most: int) -> bytes:
-    """Return at most the first `most` bytes of a file, unpacked if it is gzipped."""
+@contextmanager
+def opened_bytes(path: Path) -> Iterator[Any]:
+    """Open a user's file for its bytes, unpacked if it is gzipped."""
+    check_path(path)
     try:
         with path.open("rb") as file:
-            return (gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file).read(most)
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check the path.") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is truncated or damaged ({error}). Copy or download it again.") from None
+    except OSError as error:
+        raise InputError(f"{str(path):.300} cannot be read: {error.strerror}.") from None
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    """Return at most the first `most` bytes of a file, unpacked if it is gzipped."""
+    with opened_bytes(path) as file:
+        return file.read(most)
 
 
 def decode(content: bytes, path: Path) -> str:
     """Return a file's bytes as text, in whichever encoding they are."""
-    if content.startswith(_WORKBOOKS):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
-    text = content.decode(find_encoding(content), errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save the table as CSV.")
+    if content.startswith(_PACKED):
+        raise InputError(f"{path} is an archive, not a table. Unpack it, or save the table as CSV or .xlsx.")
+    text = content.decode(find_encoding(content[:_BLOCK_BYTES]), errors="replace")
+    is_garbled = b"\0" in content and len(text[:1000].encode("ascii", "ignore")) < len(text[:1000]) / 4
+    if "\0" in text or is_garbled:
+        raise InputError(f"{path} holds NUL bytes, so it is damaged or is not a text file. Save it as CSV.")
     return text.rstrip("\x1a")
 
 

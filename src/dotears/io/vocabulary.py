@@ -112,7 +112,7 @@ PERTURBED_LABEL = re.compile(
 EXCLUDED = "excluded"
 CONTROL_LABEL = re.compile(
     r"(s[ghi][-_]?)?((non?[-_ .]?target(ing)?([-_ ]?(controls?|ctrl))?"
-    r"|(neg(ative)?[-_ ]?)?(controls?|ctrl)|ntc|scrambled?|intergenic|safe[-_ ]?(targeting|harbou?r))"
+    r"|(neg(ative)?[-_ ]?)?(controls?|ctrl)|ntc|scrambled?|intergenic|safe([-_ ]?(targeting|harbou?r))?)"
     r"([-_ .]?(s?g)?\d+)?|nt(([-_ .]|[-_ .]?s?g)\d+)?)"
     r"|NonTargetingControlGuideFor[a-z]+_?\d*|(one_)?(no|non-gene)_site(_\d+)?"  # GeCKO's, and Frangieh's
     r"|(6[23]|Gal4-4)\(mod\)",  # Adamson's

@@ -16,6 +16,8 @@ from omegaconf.errors import OmegaConfBaseException
 from dotears._support.errors import InputError
 from dotears._support.fingerprint import digest
 from dotears.evidence.string.lookup import StringOptions
+from dotears.io.effect_tables.wide import has_effect_layers
+from dotears.io.limits import check_path
 from dotears.io.options import ScreenOptions, names_a_file
 from dotears.methods.registry import DEFAULT_METHOD, METHODS, OURS, RIVALS, find_method, refuse_unread
 from dotears.methods.settings import FitSettings
@@ -121,6 +123,8 @@ class StudyContext(KedroContext):
             kinds, value = (parameter.metavar or "").split("|"), values[name]
             if value is None:
                 continue
+            for text in value if isinstance(value, list) else [value]:
+                check_path(str(text))
             if kinds == ["DIR"]:
                 values[name] = self._output(value)
             elif value in kinds or (parameter.name == "fit.regulators" and isinstance(value, list)):
@@ -136,6 +140,8 @@ class StudyContext(KedroContext):
 
     def _fill_in_defaults(self) -> None:
         parameters, string = self.parameters, self.parameters["string"]
+        if not parameters["effects"] and has_effect_layers(parameters["file"]):
+            parameters["effects"], parameters["file"] = parameters["file"], None
         name = _screen_name(parameters)
         parameters["method"] = parameters["method"] or DEFAULT_METHOD
         parameters["results"] = parameters["results"] or self._output(f"data/08_reporting/{name}")

@@ -1,6 +1,7 @@
 """Turning the frames that a user gives into two aligned tables of numbers."""
 
 import logging
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from dotears._support.errors import InputError
 from dotears._support.wording import counted, format_names
 
 log = logging.getLogger(__name__)
+
+LONGEST_NAME = 1000  # characters
 
 
 def checked_values(values: pd.DataFrame) -> pd.DataFrame:
@@ -86,10 +89,20 @@ def _names(axis: pd.Index, role: str, kind: str) -> pd.Index:
     names = pd.Index([str(name).strip() for name in axis], dtype=object, name=axis.name)
     if axis.hasnans or "" in names:
         raise InputError(f"A {kind} of `{role}` has no name. Name it or remove it.")
+    check_name_lengths(names, f"`{role}`")
     if names.has_duplicates:
         repeated = format_names(names[names.duplicated()].unique(), 3)
         raise InputError(f"`{role}` has more than one {kind} for {repeated}. Keep one of each.")
     return names
+
+
+def check_name_lengths(names: Iterable[str], where: str) -> None:
+    """Refuse a name that is too long to be one."""
+    if len(longest := max(names, key=len, default="")) > LONGEST_NAME:
+        raise InputError(
+            f"The name {format_names([longest])} in {where} has {len(longest):,} characters, and the limit is "
+            f"{LONGEST_NAME:,}. Shorten it."
+        )
 
 
 def _aligned(errors: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from dotears._support.errors import InputError
 from dotears.core.effects.statistics import Entries
 
 _MEDIAN_TO_SD = 1 / ndtri(0.75)
@@ -11,6 +12,7 @@ _TIED_SHARE = 0.25  # of a gene's effects; if more are equal, the gene counts as
 _DENSE_RESPONSE = 1.25  # the median size of a table's effects over that of its residuals
 _MOST_COMPONENTS, _ROUNDS = 60, 3
 _FEWEST_FOR_COMPONENTS = 10  # rows and genes
+_GAP, _FEWEST_TO_SEE_A_GAP = 0.25, 30  # of the median size; an eighth of normal noise lies below that
 _MOST_ROWS = 2000  # enough for a median
 _BLOCK = 256  # columns at a time, which bounds the temporary arrays
 
@@ -25,6 +27,7 @@ def errors_from_spread(values: np.ndarray, own: Entries) -> np.ndarray:
     step = -(-len(values) // _MOST_ROWS)
     values, is_kept = values[::step].copy(), own[0] % step == 0
     values[own[0][is_kept] // step, own[1][is_kept]] = np.nan
+    _refuse_thresholded(values)
     plain, is_rare = _median_sizes(values)
     usable = np.isfinite(plain) & ~is_rare
     if min(len(values), usable.sum()) < _FEWEST_FOR_COMPONENTS:
@@ -36,6 +39,19 @@ def errors_from_spread(values: np.ndarray, own: Entries) -> np.ndarray:
     if np.median(plain[usable] / errors) > _DENSE_RESPONSE:
         plain[usable] = np.minimum(plain[usable], errors)
     return plain
+
+
+def _refuse_thresholded(values: np.ndarray) -> None:
+    """Refuse a table whose small effects were set to zero, which hides its noise."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    n_zeros = np.count_nonzero(values[:, np.nan_to_num(values).any(axis=0)] == 0)
+    if n_zeros > len(sizes) / 4 and len(sizes) >= _FEWEST_TO_SEE_A_GAP:
+        smallest, usual = np.quantile(sizes, [0.02, 0.5])
+        if smallest > _GAP * usual:
+            raise InputError(
+                f"Many effects are exactly 0, and hardly any lies between 0 and {smallest:.2g}. So the small ones "
+                "were set to 0, and the noise cannot be estimated. Give the table from before that, or its errors."
+            )
 
 
 def _unshared(z: np.ndarray) -> np.ndarray:

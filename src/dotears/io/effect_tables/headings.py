@@ -12,7 +12,17 @@ PERTURBED = (
         "perturbationname",
         "grnatarget",
     ),
-    *("guidetarget", "knockdown", "knockout", "kd", "ko", "intervention", *CONTRASTS),
+    *(
+        "intendedtargetname",
+        "targetcontrastgenename",
+        "guidetarget",
+        "knockdown",
+        "knockout",
+        "kd",
+        "ko",
+        "intervention",
+        *CONTRASTS,
+    ),
 )
 MEASURED = (
     *("measuredgene", "measured", "responsegene", "responseid", "response", "readout", "variable"),
@@ -27,6 +37,7 @@ LIKELY_MEASURED = (
     *("gene", "genes", "genename", "genenames", "genesymbol", "symbol", "hgncsymbol", "externalgenename"),
     *("names", "name", "geneid", "geneids", "ensemblid", "ensemblgeneid", "ensembl", "row", "id", "index"),
 )
+GUIDES = ("grnaid", "guideid", "guide", "grna", "sgrna", "sgrnaid", "guidename")
 EDGE_TARGETS = ("target", "targetgene", "targets")
 
 LOG2_EFFECTS = (

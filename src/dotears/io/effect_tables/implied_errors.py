@@ -11,7 +11,7 @@ from dotears._support.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_SMALLEST_P = 1e-300  # for a p-value that was rounded to 0
+_SMALLEST_P = 1e-300
 _CLEAR_Z = 2.0
 _SMALLEST_SHARE = 0.25  # of its usual error, for an effect that is not clear
 _FEWEST_TO_JUDGE = 10  # effects, of one perturbation or of one sign
@@ -32,14 +32,20 @@ def from_tests(
         z = np.where((p_values < _SMALLEST_P) | (p_values >= 1), np.fmax(sizes, z), z)
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.abs(values) / z
+    # A p-value of 0 was rounded, and says only that the error is at most this.
+    is_bound = (
+        (p_values == 0) & (True if sizes is None else np.isnan(sizes)) if p_values is not None else z < 0
+    )
     usable = np.isfinite(errors) & (errors > 0)
+    is_exact = usable & ~is_bound if (usable & ~is_bound).sum() >= _FEWEST_TO_JUDGE else usable
     if not usable.any():
         raise InputError(f"No row of {path} has both an effect and a test of it. Check its columns.")
-    table = pd.DataFrame(np.where(usable, errors, np.nan), copy=False)
-    by_gene = table.median().fillna(np.median(errors[usable]))
-    by_row = (table / by_gene).median(axis=1).where(usable.sum(axis=1) >= _FEWEST_TO_JUDGE, 1)
+    table = pd.DataFrame(np.where(is_exact, errors, np.nan), copy=False)
+    by_gene = table.median().fillna(np.median(errors[is_exact]))
+    by_row = (table / by_gene).median(axis=1).where(is_exact.sum(axis=1) >= _FEWEST_TO_JUDGE, 1)
     usual = np.outer(by_row, by_gene)
     errors = np.where(z < _CLEAR_Z, np.maximum(errors, _SMALLEST_SHARE * usual), errors)
+    errors = np.where(is_bound, np.minimum(errors, usual), errors)
     return np.where(usable | np.isnan(z), errors, np.fmax(usual, np.abs(values)))
 
 
@@ -49,7 +55,7 @@ def _z_of(p_values: np.ndarray, values: np.ndarray, path: Path) -> np.ndarray:
             f"The p-values of {path} run from {np.nanmin(p_values):g} to {np.nanmax(p_values):g}. Give them "
             "between 0 and 1, and not as logarithms."
         )
-    p_values = np.maximum(p_values, _SMALLEST_P)
+    p_values = np.maximum(p_values, max(p_values[p_values > 0].min(initial=1e-3) / 2, _SMALLEST_P))
     if not _is_one_sided(p_values, values):
         return -ndtri(p_values / 2)
     log.info("The p-values of %s follow the effects' signs, so they are read as one-sided.", path)

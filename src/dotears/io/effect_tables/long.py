@@ -3,21 +3,24 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.core.effects.effects import LOG2_FOLD_CHANGE
 from dotears.io.effect_tables import headings, implied_errors
 from dotears.io.effect_tables.sheet import Sheet, recoded
+from dotears.io.limits import check_pairs
 from dotears.io.symbols import Symbols, is_ensembl
 from dotears.io.tables import is_missing
 
 log = logging.getLogger(__name__)
 
-MAX_PAIRS = 300_000_000  # perturbations × genes, which a few rows can span
+_LARGEST_LOG2_CHANGE = 15.0
 _EFFECTS = (*headings.LOG2_EFFECTS, *headings.RATIOS, *headings.OTHER_EFFECTS)
 
 
@@ -45,12 +48,14 @@ def read_tests(sheet: Sheet) -> Tests:
             "each perturbation and gene, and head the effects `log2_fold_change`, or `effect` in other units."
         )
     perturbations, genes, named_by = _axes(sheet)
+    targets = perturbations
+    guide = next((column for column in _headed(sheet, headings.GUIDES) if column not in named_by), None)
+    if guide is not None:  # each guide gets a row, and they are combined at the end
+        guides = sheet.names(guide)
+        codes, pairs = pd.factorize(targets.codes.astype(np.int64) * len(guides.categories) + guides.codes)
+        perturbations = pd.Categorical.from_codes(codes, range(len(pairs)))
     shape = len(perturbations.categories), len(genes.categories)
-    if shape[0] * shape[1] > MAX_PAIRS:
-        raise InputError(
-            f"{sheet.path} spans {shape[0]:,} perturbations × {shape[1]:,} genes, and the limit is "
-            f"{MAX_PAIRS:,} pairs. Keep fewer genes."
-        )
+    check_pairs(sheet.path, *shape)
     places = perturbations.codes.astype(np.int64) * shape[1] + genes.codes
 
     def matrix(column: int | None) -> np.ndarray | None:
@@ -69,10 +74,12 @@ def read_tests(sheet: Sheet) -> Tests:
     assert values is not None
     # pertpy's Statsmodels gives the coefficient of whatever was fitted, and calls its error `sd`.
     is_coefficient = {"tvalue", "sd"} <= set(sheet.keys)
-    is_log2 = sheet.keys[effect] in headings.LOG2_EFFECTS and not is_coefficient
+    is_difference = {"auc", "avgexpr"} <= set(sheet.keys)  # presto's logFC is a difference of means
+    is_log2 = sheet.keys[effect] in headings.LOG2_EFFECTS and not (is_coefficient or is_difference)
     if sheet.keys[effect] in headings.RATIOS and not (values < 0).any():
         with np.errstate(divide="ignore"):
             values, is_log2 = np.log2(values), True
+    values = without_extremes(values, sheet.path) if is_log2 else values
 
     source = _first(sheet, (*headings.ERRORS, *(["sd"] if is_coefficient else [])))
     errors = matrix(source)
@@ -92,11 +99,42 @@ def read_tests(sheet: Sheet) -> Tests:
             "unchanged, so give the table before any filter for significance.",
             *(sheet.path, 100 * len(places) / values.size),
         )
+    if guide is not None:
+        values, errors = _guides_combined(values, errors, pairs // len(guides.categories))
     return Tests(
-        pd.DataFrame(values, perturbations.categories, genes.categories, copy=False),
+        pd.DataFrame(values, targets.categories, genes.categories, copy=False),
         errors,
         LOG2_FOLD_CHANGE if is_log2 else None,
         None if source is None else sheet.headings[source],
+    )
+
+
+def without_extremes(log2_changes: np.ndarray, path: Path) -> np.ndarray:
+    """Return log2 fold changes with NaN for those that only say that a group had no counts, as scanpy's do."""
+    is_extreme = np.abs(log2_changes) > _LARGEST_LOG2_CHANGE
+    if is_extreme.any():
+        log.info(
+            "%s has %d fold changes beyond any real one, which count as unknown.", path, is_extreme.sum()
+        )
+    return np.where(is_extreme, np.nan, log2_changes)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _guides_combined(
+    values: np.ndarray, errors: np.ndarray | None, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return each target's weighted mean over its guides. Its error is at least what their scatter gives."""
+    is_known = np.isfinite(values) & (True if errors is None else (errors > 0) & np.isfinite(errors))
+    weights, values = (
+        np.where(is_known, 1 if errors is None else errors**-2.0, 0),
+        np.where(is_known, values, 0),
+    )
+    of_target = sparse.csr_array((np.ones(len(target)), (target, np.arange(len(target)))))
+    total = of_target @ weights
+    mean = of_target @ (weights * values) / total
+    scatter = of_target @ (weights * (values - np.nan_to_num(mean)[target]) ** 2) / (of_target @ is_known - 1)
+    return mean, None if errors is None else np.sqrt(
+        np.fmax(np.where(np.isinf(scatter), 1, scatter), 1) / total
     )
 
 

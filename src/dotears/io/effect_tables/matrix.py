@@ -70,6 +70,12 @@ def rows_are_perturbations(matrix: EffectMatrix, name: str) -> bool:
     the rows' names decides, then names that only one axis can have, and then a very uneven shape.
     """
     rows, columns = matrix.table.axes
+    if rows.duplicated(keep=False).mean() > 0.5:
+        raise InputError(
+            f"{name} has several rows for each of {format_names(rows[rows.duplicated()].unique(), 3)}. If they are "
+            "replicates of effects, average them. If they are samples with controls among them, give the file as "
+            "a screen, with `units` set to samples."
+        )
     by_names = _perturbation_signs(rows, columns) - _perturbation_signs(columns, rows)
     tallness = len(rows) / len(columns)
     if (said := said_by_corner(matrix)) is not None:
@@ -93,14 +99,6 @@ def rows_are_perturbations(matrix: EffectMatrix, name: str) -> bool:
     elif not says_targets and tallness >= (_LIKELY_GENES if says_genes else _SURELY_GENES):
         as_written = False
     elif tallness <= 1 / _LIKELY_GENES or (tallness < 1 and (not says_genes or rows.isin(columns).all())):
-        as_written = True
-    elif tallness == 1 and not says_genes:
-        log.warning(
-            "%s is square, so nothing shows which way round it is, and its rows are read as the "
-            "perturbations. If they are the measured genes, every edge is reversed: write `measured_gene` "
-            "above their names.",
-            name,
-        )
         as_written = True
     else:
         raise InputError(

@@ -11,9 +11,10 @@ from dotears._support.errors import InputError
 from dotears._support.wording import counted, format_names
 from dotears.core.effects.effects import ERRORS_ESTIMATED, Effects
 from dotears.io import tables
-from dotears.io.effect_tables import headings, long, naming, writing
+from dotears.io.effect_tables import headings, long, naming, wide, writing
 from dotears.io.effect_tables.matrix import read_matrix, rows_are_perturbations, said_by_corner
 from dotears.io.effect_tables.sheet import Sheet, read_sheet
+from dotears.io.limits import check_path
 from dotears.io.symbols import Symbols
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ def read_effects(path: str | Path, errors: str | Path | None = None) -> Effects:
         errors: For a matrix, a second one with the standard errors.
 
     Returns:
-        The effects. If the files have neither errors nor tests, the errors come from each gene's spread.
+        The effects. If the files have neither errors nor tests, the errors are estimated from the effects.
 
     Example:
         >>> from pathlib import Path
@@ -39,6 +40,7 @@ def read_effects(path: str | Path, errors: str | Path | None = None) -> Effects:
         >>> read_effects("table.csv").errors.round(2).to_dict()
         {'STAT1': {'JAK2': 0.5}}
     """
+    check_path(path)
     path = Path(path).expanduser()
     sheet = None if tables.read_bytes(path, len(_HDF5)) == _HDF5 else read_sheet(path)
     if errors is not None and (sheet is None or long.is_long(sheet)):
@@ -46,19 +48,22 @@ def read_effects(path: str | Path, errors: str | Path | None = None) -> Effects:
             f"A file of errors goes with a matrix of effects, and {path} is none. Leave {errors} out. "
             "A long table takes its errors from a column `standard_error`."
         )
-    if sheet is None:
+    if sheet is None and not wide.has_effect_layers(path):
         return Effects.load(path)
-    fields: dict[str, Any] = {"simulated": sheet.simulated, "details": {"table": path.name}}
-    if long.is_long(sheet):
+    fields: dict[str, Any] = {"simulated": bool(sheet and sheet.simulated), "details": {"table": path.name}}
+    tests = wide.read_layers(path) if sheet is None else wide.read_side_by_side(sheet)
+    if sheet and not tests and long.is_long(sheet):
         tests = long.read_tests(sheet)
+    if tests:
         values, standard_errors, errors_from = tests.values, tests.errors, tests.errors_from
         if tests.unit:
             fields["unit"] = tests.unit
     else:
+        assert sheet
         errors_path = None if errors is None else Path(errors).expanduser()
         values, standard_errors = _read_matrices(sheet, errors_path)
         errors_from = None if errors_path is None else errors_path.name
-    is_ours = writing.has_our_headings(sheet.headings)
+    is_ours = sheet is not None and writing.has_our_headings(sheet.headings)
     del sheet
     if errors_from and tables.heading_key(errors_from) == headings.ESTIMATED_ERROR:
         fields["details"][ERRORS_ESTIMATED] = True
@@ -155,7 +160,7 @@ def _give_account(effects: Effects, path: Path) -> None:
     log.info(
         "%s has the effects of %s on %s, with errors from %s.",
         *(path.name, counted(n_perturbations, "perturbation"), counted(n_genes, "gene")),
-        repr(source) if source else "each gene's spread over the perturbations",
+        repr(source) if source else "the table itself",
     )
     if dates := naming.dates_among(list(effects.values.columns)):
         log.warning("%s has dates for gene names: %s. %s", path.name, format_names(dates), naming.DATE_CURE)

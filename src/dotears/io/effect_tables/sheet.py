@@ -18,13 +18,16 @@ import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears.io import tables
+from dotears.io.limits import MAX_NUMBERS_BYTES, MAX_PAIRS
 from dotears.io.tables import MISSING, decimal_marks, is_missing, to_number
+from dotears.io.workbooks import is_workbook
 
 log = logging.getLogger(__name__)
 
 _HEAD_BYTES = 200_000
 _HEAD_LINES = 15
 _MOST_HEAD_BYTES = 50_000_000
+_AS_NUMBERS = (0, 20, 0)  # bytes of memory for each row, cell and byte
 _BLOCK_BYTES = 2**25  # Arrow has a cost for each column of each block, and a matrix has thousands
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -118,13 +121,15 @@ def recoded(codes: np.ndarray, names: Sequence[str]) -> pd.Categorical:
 def read_sheet(path: Path) -> Sheet:
     """Return the table in a text file, without titles, remarks, repeated headers and a row of totals."""
     head = tables.read_bytes(path, _HEAD_BYTES)
-    is_large = len(head) == _HEAD_BYTES
+    is_large = len(head) == _HEAD_BYTES and not is_workbook(path, head)
+    if is_large:
+        tables.measure(path, MAX_NUMBERS_BYTES, MAX_PAIRS, _AS_NUMBERS, None)
     sheet = _read_strictly(path, head) if is_large else None
     return _without_other_rows(sheet or _read_as_text(path))
 
 
 def _read_as_text(path: Path) -> Sheet:
-    rows = tables.read_rows(path)
+    rows = tables.read_rows(path, lambda row: any(to_number(cell) is not None and cell for cell in row[1:]))
     header = find_header(rows, path)
     body = [
         row for row in rows[header.first_row :] if row[1] != header.cells and not all(map(is_missing, row[1]))
@@ -165,7 +170,7 @@ def _read_strictly(path: Path, head: bytes) -> Sheet | None:
                     skip_rows=rows[header.first_row][0] - 1,
                     column_names=names,
                     block_size=_BLOCK_BYTES,
-                    encoding=tables.find_encoding(head).replace("utf-8-sig", "utf8"),
+                    encoding=tables.find_encoding(head).replace("utf_8_sig", "utf8"),
                 ),
                 csv.ParseOptions(delimiter=separator),
                 csv.ConvertOptions(
@@ -182,7 +187,11 @@ def _read_strictly(path: Path, head: bytes) -> Sheet | None:
     columns = [column.to_pandas().array if column.type == text else column for column in table.columns]
     for column in np.flatnonzero(header.is_text):
         typed = list(columns[column].categories)
-        if any('"' in name for name in typed):  # quoted after a space, which Arrow does not unquote
+        # Arrow does not unquote after a space, and cannot tell a remark from a name that starts with #.
+        if any(
+            '"' in name or (name.startswith("#") and not tables.NUMBERED_NAME.fullmatch(name))
+            for name in typed
+        ):
             return None
         columns[column] = recoded(columns[column].codes, [tables.trimmed(name) for name in typed])
     return Sheet(path, header.headings, header.is_text, columns, None)
@@ -195,7 +204,7 @@ def _decimal_mark(rows: list[Row], header: Header) -> str:
 
 
 def _without_other_rows(sheet: Sheet) -> Sheet:
-    """Return the sheet without remarks, rows of bare separators, and a last row that sums up the others."""
+    """Return the sheet without rows of bare separators, and a last row that sums up the others."""
     if not len(sheet.columns[0]):
         raise InputError(f"{sheet.path} has a header and no rows.")
     texts = [sheet.columns[column] for column in np.flatnonzero(sheet.is_text)]
@@ -204,8 +213,6 @@ def _without_other_rows(sheet: Sheet) -> Sheet:
         dropped = np.logical_and.reduce([column == "" for column in texts])
         if dropped.any():
             dropped &= np.isnan(sheet.numbers(np.flatnonzero(~sheet.is_text).tolist())).all(axis=1)
-        if sheet.is_text[0]:
-            dropped |= texts[0].categories.str.startswith("#")[texts[0].codes]
     last = len(dropped) - 1 - int(np.argmin(dropped[::-1]))
     cells = [column[last] for column in sheet.columns if isinstance(column, pd.Categorical)]
     words = [cell for cell in cells if to_number(cell) is None]

@@ -1,4 +1,7 @@
-"""Cell Ranger's output: `outs/`, or a matrix folder or .h5, with the guide calls that lie beside it."""
+"""Cell Ranger's output: `outs/`, or a matrix folder or .h5, with the guide calls that lie beside it.
+
+Parse's folder has the same three files under other names.
+"""
 
 import gzip
 import re
@@ -20,14 +23,12 @@ from dotears.io.options import ScreenOptions
 from dotears.io.stores import matrix_at, refusing_damage, stored_texts
 from dotears.io.tables import is_gzipped, read_table
 
+# The samples of `multi` come before the matrix that pools them.
 _MATRIX_PLACES = (
-    "",
-    "outs",
-    "count",
-    "outs/count",
-    "per_sample_outs/*/count",
-    "outs/per_sample_outs/*/count",
+    *(f"{top}per_sample_outs/*{below}" for top in ("", "outs/") for below in ("/count", "")),
+    *("", "outs", "count", "outs/count"),
 )
+_PARSE_FILES = {"barcodes.tsv": "cell_metadata.csv", "features.tsv": "all_genes.csv"}
 _MATRIX_NAMES = ("*filtered_feature_bc_matrix.h5", "*filtered_feature_bc_matrix/*matrix.mtx*", "*matrix.mtx*")
 _STANDARD_NAME = re.compile(r"(sample_)?(filtered|raw)_feature_bc_matrix(\.h5)?$")
 _CALLS, _REFERENCE = "protospacer_calls_per_cell.csv", "feature_reference.csv"
@@ -51,6 +52,7 @@ def companions(matrix: Path) -> dict[str, Path]:
         prefix = matrix.name.partition("matrix.mtx")[0] if "matrix.mtx" in matrix.name else ""
         found["barcodes.tsv"] = _first([matrix.parent], f"{prefix}barcodes.tsv")
         found["features.tsv"] = _first([matrix.parent], f"{prefix}features.tsv", f"{prefix}genes.tsv")
+        found |= {role: found[role] or _first([matrix.parent], name) for role, name in _PARSE_FILES.items()}
         unit = matrix.absolute().parent
     places = [matrix.parent]
     if standard := _STANDARD_NAME.search(unit.name):
@@ -85,6 +87,9 @@ def _read(given: Given, options: ScreenOptions) -> OpenedFile:
     with refusing_damage(name):
         matrix, cells, var = _read_mtx(given.path, files, options) if given.store is None else _read_h5(given)
     obs, notes = pd.DataFrame(index=cells), []
+    if _is_parse(files.get("barcodes.tsv")):
+        obs = pd.read_csv(files["barcodes.tsv"]).iloc[:, 1:].set_axis(cells)
+        obs = obs.drop(columns=obs.filter(regex=r"^bc\d_").columns)  # the wells of each round of barcoding
     wells = cells.str.extract(r"-(\d+)$", expand=False)
     if wells.notna().all() and wells.nunique() > 1:
         obs["gem_group"] = wells.astype(int)
@@ -102,7 +107,7 @@ def _read(given: Given, options: ScreenOptions) -> OpenedFile:
             f"{name} holds every droplet, the empty ones too, and no guide calls lie beside it. Use "
             "filtered_feature_bc_matrix, or name the cells and their guides in a `cell_table`."
         )
-    reference = guide_targets_in(read_table(files[_REFERENCE])) if _REFERENCE in files else {}
+    reference = guide_targets_in(read_table(files[_REFERENCE]), set(var.index)) if _REFERENCE in files else {}
     return OpenedFile(name, obs, {"X": Layer(matrix, var)}, guide_targets=reference, notes=tuple(notes))
 
 
@@ -150,7 +155,9 @@ def _read_mtx(
         counts = mmread(file)
     var = features.iloc[:, :3].set_axis(["gene_id", "gene_name", "feature_type"][: features.shape[1]], axis=1)
     var = var.set_index("gene_id").rename_axis("gene_id" if features.shape[1] > 1 else None)
-    counts = sparse.csr_array(counts.T if shape[0] == len(features) else counts)
+    counts = sparse.csr_array(
+        counts.T if shape[0] == len(features) and not _is_parse(files["features.tsv"]) else counts
+    )
     return Matrix(counts, str(path)), pd.Index(barcodes[0]).rename(None), var
 
 
@@ -158,8 +165,14 @@ def _opened(path: Path) -> Any:
     return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
+def _is_parse(path: Path | None) -> bool:
+    return path is not None and path.name.removesuffix(".gz") in _PARSE_FILES.values()
+
+
 def _read_tsv(path: Path) -> pd.DataFrame:
     with refusing_damage(str(path)), _opened(path) as file:
+        if _is_parse(path):  # the third column of its genes is their genome, and no type
+            return pd.read_csv(file, dtype=object, na_filter=False, usecols=[0, 1]).set_axis([0, 1], axis=1)
         return pd.read_csv(file, sep="\t", header=None, dtype=object, na_filter=False)
 
 

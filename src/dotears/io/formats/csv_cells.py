@@ -22,6 +22,7 @@ from dotears.io.tables import find_encoding, find_separator, heading_key, is_gzi
 from dotears.io.vocabulary import ANNOTATION_KEYS, BARCODE_KEYS, CELL_MEASURES
 
 _NUMBER = r"\s*([-+]?\d*[.,]?\d+([eE][-+]?\d+)?)?\s*"
+_MANY_ROWS = 20
 _CURE = "Convert it to .h5ad, which is read in blocks"
 
 
@@ -72,6 +73,10 @@ def _from_table(table: pd.DataFrame, path: Path, options: ScreenOptions) -> Open
             if table[name].notna().all() and table[name].is_unique:
                 table.index = pd.Index(table[name])
         elif (
+            name == table.columns[0] and _holds_names_of_cells(table[name]) and heading_key(name) not in named
+        ):
+            table.index = pd.Index(table[name]).rename(None)
+        elif (
             heading_key(name) in ANNOTATION_KEYS | named
             or CELL_MEASURES.fullmatch(heading_key(name))
             or table[name].dtype == bool
@@ -99,6 +104,11 @@ def _from_table(table: pd.DataFrame, path: Path, options: ScreenOptions) -> Open
     if options.normalise is None:
         _refuse_thousands(values, path)
     return loaded_file(str(path), values, genes, table[annotations])
+
+
+def _holds_names_of_cells(column: pd.Series) -> bool:
+    """Return whether a column has a text of its own for each of many rows, whatever it is headed."""
+    return len(column) >= _MANY_ROWS and not pd.api.types.is_numeric_dtype(column) and column.is_unique
 
 
 def _refuse_thousands(values: np.ndarray, path: Path) -> None:

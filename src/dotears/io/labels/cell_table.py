@@ -6,12 +6,14 @@ import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears._support.wording import counted, format_names
+from dotears.io.labels.columns import columns_named
 from dotears.io.options import ScreenOptions
 from dotears.io.tables import heading_key, read_table
-from dotears.io.vocabulary import ANNOTATION_KEYS, BATCH_KEYS, BLANK_LABELS, FALLBACK_BATCH_KEYS
+from dotears.io.vocabulary import ANNOTATION_KEYS, BARCODE_KEYS, BATCH_KEYS, BLANK_LABELS, FALLBACK_BATCH_KEYS
 
 log = logging.getLogger(__name__)
 
+_NUMBERS_THAT_MATCH = 0.9  # of the rows, each with another cell
 _LIKE_NUMBER = r"[-+\u2212]?\d[\d.,\s']*%?"
 
 
@@ -19,7 +21,7 @@ def with_cell_table(obs: pd.DataFrame, options: ScreenOptions) -> tuple[pd.DataF
     """Return obs with a table's columns in place of their namesakes, and the names of those columns."""
     if not (path := options.cell_table):
         return obs, []
-    table = read_cell_table(path, obs.index)
+    table = read_cell_table(path, _cell_names(obs), options.max_memory_gb).set_axis(obs.index)
     replaced = {heading_key(column) for column in table.columns}
     covariates = {heading_key(name) for name in options.covariates or ()}
     for name in (name for name in table.columns if heading_key(name) not in ANNOTATION_KEYS):
@@ -37,7 +39,16 @@ def with_cell_table(obs: pd.DataFrame, options: ScreenOptions) -> tuple[pd.DataF
     return pd.concat([table, kept], axis=1), list(table.columns)
 
 
-def read_cell_table(path: str, cells: pd.Index) -> pd.DataFrame:
+def _cell_names(obs: pd.DataFrame) -> pd.Index:
+    """Return the index, or if that only numbers the cells, a column that has a text for each."""
+    if obs.index.astype(str).str.isdecimal().all():
+        for name in [*columns_named(obs, BARCODE_KEYS), *obs.columns]:
+            if not pd.api.types.is_numeric_dtype(obs[name]) and obs[name].is_unique:
+                return pd.Index(obs[name].astype(str))
+    return obs.index
+
+
+def read_cell_table(path: str, cells: pd.Index, max_memory_gb: float | None = None) -> pd.DataFrame:
     """Return the table with a row for each of these cells. A cell that it lacks has empty labels."""
     names = cells.astype(str).str.strip()
     if not names.is_unique:
@@ -48,8 +59,13 @@ def read_cell_table(path: str, cells: pd.Index) -> pd.DataFrame:
     keys = names.str.casefold() if names.str.casefold().is_unique else names
     fold = str if keys is names else str.casefold
     known = set(keys)
-    table = read_table(path, is_data=lambda row: any(fold(cell) in known for cell in row))
+    table = read_table(
+        path, is_data=lambda row: any(fold(cell) in known for cell in row), max_memory_gb=max_memory_gb
+    )
     matches = {column: len(known.intersection(map(fold, table[column]))) for column in table.columns}
+    if names.str.isdecimal().all():  # any column of counts would match some numbers
+        for column in table.columns.difference(columns_named(table, BARCODE_KEYS)):
+            matches[column] *= matches[column] >= _NUMBERS_THAT_MATCH * len(table)
     barcode = max(matches, key=matches.__getitem__)
     if not matches[barcode]:
         raise InputError(

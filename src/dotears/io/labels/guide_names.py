@@ -6,8 +6,8 @@ other names too, so an unmeasured target is found as well.
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +20,11 @@ _NEIGHBOUR = re.compile(r"(-(AS|IT|OT|DT)|[-_. ](?i:enh(ancer)?|dhs|cre|peak|dis
 _PIECES = re.compile(r"\d+|[A-Z]+|(?<=_)[+-](?=_)|.", re.DOTALL)
 _MARKED_NUMBER = r"[-_. ]?(?:s?g(?:RNA)?|guide)[-_]?\d+"
 _BARE_NUMBER = r"[-_. ](?:\d+|[A-Za-z])"
+_WORD = re.compile(r"[A-Za-z][A-Za-z\d]*")
+_PLAIN_WORD = re.compile(
+    r"(?i:s?g(rna)?\d*|guide\d*|tss\d*|prom(oter)?|(p\d)+|ko|kd|oe|ens[a-z]*\d+)|[ACGT]{12,}|[a-df-zA-Z]"
+)
+_ENHANCER = re.compile(r"(^|[\W_])(e\d*|enh[a-z]*\d*)[\W_]", re.IGNORECASE)
 _MOST_STUDIED = 2000  # names, which is enough to show a pattern
 _MOST_SHAPES = 40
 _LONGEST_NAME = 200
@@ -100,6 +105,36 @@ def guess_rule(
     targets = set(map(rule.target_of, studied))
     are_names = len(targets) > 1 or any(len(target) > 2 for target in targets)  # sg1 and sg2 do not target s
     return rule if are_names and len(targets) <= len(studied) / 1.5 else None
+
+
+def other_elements(targets: Mapping[str, str]) -> dict[str, str]:
+    """Return the guides whose names hold other words than most do, each with its name less its number.
+
+    Among `STAT1-TSS-1` and its like, `STAT1-e2-1` targets another element, and must not be pooled with them.
+    """
+    words = {
+        guide: frozenset(
+            word.casefold()
+            for word in _WORD.findall(guide.replace(target, " ", 1))
+            if not _PLAIN_WORD.fullmatch(word)
+        )
+        for guide, target in targets.items()
+        if guide != target
+    }
+    usual, n_usual = Counter(words.values()).most_common(1)[0] if words else (frozenset(), 0)
+    others = {
+        guide: re.sub(f"({_MARKED_NUMBER}|{_BARE_NUMBER})$", "", guide)
+        for guide, own in words.items()
+        if own - usual
+    }
+    known, n_guides = {target.casefold() for target in targets.values()}, Counter(others.values())
+    return {
+        guide: element
+        for guide, element in others.items()
+        if 2 * n_usual >= len(words)
+        and not words[guide] & known
+        and (n_guides[element] > 1 or _ENHANCER.search(guide))
+    }
 
 
 def _prefix_shape(text: str) -> str:

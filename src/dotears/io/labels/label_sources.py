@@ -18,6 +18,7 @@ from dotears.io.labels.targets import Targets, control_test
 from dotears.io.opened import CALLS_KEY, OpenedFile
 from dotears.io.options import ScreenOptions
 from dotears.io.symbols import MeasuredGenes
+from dotears.io.tables import heading_key
 from dotears.io.vocabulary import GUIDE_KEYS, PSEUDOBULK_KEYS, TARGET_KEYS
 
 
@@ -60,7 +61,7 @@ def _from_columns(
     options: ScreenOptions,
 ) -> tuple[Targets, list[str]]:
     library: dict[str, Meaning] | None = None
-    origin = "their names"
+    origin, overruled = "their names", []
     reference = {guide: target for guides in opened.guide_counts for guide, target in guides.targets.items()}
     reference |= opened.guide_targets
     if options.guide_library:
@@ -70,21 +71,50 @@ def _from_columns(
         origin = Path(options.guide_library).name  # notes reach the report, which gets passed on
         options = replace(options, target_key=key)
     elif reference and _has_only_calls(obs, preferred) and options.target_key in (None, CALLS_KEY):
-        library = _by_their_names(opened, ways[0], options) | library_of(
-            reference, reference.values(), ways[0]
-        )
+        by_name = _by_their_names(opened, reference, ways[0], options)
+        library = library_of(reference, reference.values(), ways[0])
+        overruled = _placeholders(reference, by_name, ways[0], options)
+        library = by_name | library | {guide.casefold(): by_name[guide.casefold()] for guide in overruled}
         options, origin = replace(options, target_key=CALLS_KEY), "the feature reference"
     targets = find_targets(obs, ways, options, preferred, library)
     if not targets.parsed.guide_targets:
         return targets, []
-    return targets, _describe_rule(targets, origin)
+    notes = _describe_rule(targets, origin)
+    if overruled:
+        notes.append(
+            f"The reference calls {format_names(overruled, 4)} non-targeting, and their names decide."
+        )
+    return targets, notes
+
+
+def _placeholders(
+    reference: dict[str, str], by_name: dict[str, Meaning], measured: MeasuredGenes, options: ScreenOptions
+) -> list[str]:
+    """Return the guides that a feature reference calls controls, though their names give a target.
+
+    If no name is a control's, only those of measured genes count: the controls may be named after anything.
+    """
+    is_control = control_test(list(reference.values()), measured, replace(options, control=None))
+    named = {
+        guide: by_name.get(guide.casefold(), CONTROLS)
+        for guide, target in reference.items()
+        if is_control(target)
+    }
+    are_told_apart = CONTROLS in (by_name.get(guide.casefold()) for guide in named) or len(named) == len(
+        reference
+    )
+    return [
+        guide
+        for guide, meaning in named.items()
+        if isinstance(meaning, tuple) and (are_told_apart or any(map(measured.knows, meaning)))
+    ]
 
 
 def _by_their_names(
-    opened: OpenedFile, measured: MeasuredGenes, options: ScreenOptions
+    opened: OpenedFile, reference: dict[str, str], measured: MeasuredGenes, options: ScreenOptions
 ) -> dict[str, Meaning]:
     """Return the targets in the counted guides' names. A feature reference has none for an enhancer."""
-    names = sorted({name for guides in opened.guide_counts for name in guides.names})
+    names = sorted({name for guides in opened.guide_counts for name in guides.names} | set(reference))
     parsed = parse_labels(names, measured.knows, control_test(names, measured, options), surely_guides=True)
     return {guide.casefold(): meaning for guide, meaning in parsed.guide_targets.items()}
 
@@ -133,6 +163,15 @@ def label_warnings(targets: Targets) -> list[str]:
         guide for guide, meaning in targets.parsed.guide_targets.items() if meaning == NOT_IN_LIBRARY
     ]:
         warnings.append(f"Guides that the library lacks, whose cells are left out: {format_names(unknown)}.")
+    bare = {heading_key(gene): gene for gene in targets.measured.symbols.names}
+    if alike := [
+        f"{name} ({bare[heading_key(name)]})"
+        for name, column in targets.distinct
+        if column < 0 and heading_key(name) in bare and not targets.measured.knows(name)
+    ]:
+        warnings.append(
+            f"These targets count as unmeasured, and may be misspelt genes: {format_names(alike)}."
+        )
     if not targets.n_measured:
         warnings.append(
             f"No target ({format_names((name for name, _ in targets.distinct), 4)}) is among the measured "

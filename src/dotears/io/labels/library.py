@@ -1,18 +1,20 @@
 """A guide library: the table that gives each guide's target."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from dotears._support.errors import InputError
 from dotears._support.wording import format_names
 from dotears.io.labels.columns import columns_named, encode
-from dotears.io.labels.parsing import UNLABELLED, Meaning, split_label
+from dotears.io.labels.parsing import IGNORED, UNLABELLED, Meaning, split_label
 from dotears.io.symbols import MeasuredGenes
 from dotears.io.tables import read_table
 from dotears.io.vocabulary import CONTROL_LABEL, NO_LABEL, SYMBOL_KEYS, TARGET_ID_KEYS, TARGET_KEYS
 
+_COUNT_HEADINGS = ("librarycounts", "plasmidcounts", "readcounts", "readcount", "counts", "count", "reads")
 _TARGET_HEADINGS = (
     "targetgenename",
     "targetgenesymbol",
@@ -30,7 +32,12 @@ def library_of(guides: Iterable[str], targets: Iterable[str], measured: Measured
         if NO_LABEL.fullmatch(target):
             target = guide if CONTROL_LABEL.fullmatch(guide) else ""
         found[guide.casefold()] += split_label(target, measured.knows)
-    return {guide: tuple(dict.fromkeys(names)) or UNLABELLED for guide, names in found.items()}
+    return {
+        guide: IGNORED
+        if [name.casefold() for name in names] == ["ignore"]
+        else tuple(dict.fromkeys(names)) or UNLABELLED
+        for guide, names in found.items()
+    }
 
 
 def read_library(
@@ -81,3 +88,15 @@ def read_library(
                     f"disagree ({one} and {two}). Remove one."
                 )
     return key, library_of(table[guide_column], table[best], measured)
+
+
+def library_counts(path: str, guides: Sequence[str]) -> np.ndarray | None:
+    """Return each guide's reads in the library, or None if its table has no such column."""
+    names = [guide.casefold() for guide in guides]
+    known = set(names)
+    table = read_table(path, is_data=lambda row: any(cell.casefold() in known for cell in row))
+    if not (keys := columns_named(table, _COUNT_HEADINGS)):
+        return None
+    guide_column = max(table, key=lambda column: table[column].str.casefold().isin(known).sum())
+    reads = pd.to_numeric(table[keys[0]].str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True), errors="coerce")
+    return reads.groupby(table[guide_column].str.casefold()).first().reindex(names).to_numpy(float)

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 
-from dotears.io.labels.guide_names import NameRule, guess_rule, learn_rule, name_spans
+from dotears.io.labels.guide_names import NameRule, guess_rule, learn_rule, name_spans, other_elements
 from dotears.io.vocabulary import EXCLUDED, NO_LABEL, SEVERAL_LABEL
 
 CONTROLS = "control"
 UNLABELLED = "no label"
 SEVERAL = "two or more targets"
 MARKED_EXCLUDED = "marked as excluded"
+IGNORED = "guide marked Ignore"
 NOT_IN_LIBRARY = "guide not in the library"
 
 MIXSCAPE_CLASS = re.compile(r"(.+)[ _](KO|KD|OE|NP)")
@@ -169,6 +170,7 @@ def _ruled_targets(
     guides: Sequence[str], rule: NameRule, is_gene: Callable[[str], bool], is_control: Callable[[str], bool]
 ) -> dict[str, Meaning]:
     stems = {guide: guide if is_control(guide) else rule.target_of(guide) for guide in guides}
+    stems |= other_elements({guide: stem for guide, stem in stems.items() if not is_control(stem)})
     by_stem = _plain_targets(sorted(set(stems.values())), is_gene, is_control)
     targets = {stem for stem, meaning in by_stem.items() if meaning == (stem,) and "_" not in stem}
 
@@ -190,6 +192,7 @@ def _ruled_targets(
 def _joined(meanings: Iterable[Meaning]) -> Meaning:
     """Return the meaning of a cell that has all of these. A control guide beside a target adds nothing."""
     meanings = list(meanings)
+    meanings = [meaning for meaning in meanings if meaning != IGNORED] or meanings
     if len(meanings) == 1:
         return meanings[0]
     if unusable := [meaning for meaning in meanings if isinstance(meaning, str) and meaning != CONTROLS]:
