@@ -66,7 +66,7 @@ screen:
   min_cells: null
   # A table with the cells' targets or guides, if obs lacks them.
   cell_table: null
-  # A table with each guide's target, if its name does not tell.
+  # A table with each guide's target, and any counts in the library.
   guide_library: null
   # What becomes of the cells that Mixscape calls not perturbed.
   escaped: keep
@@ -77,6 +77,8 @@ screen:
   units: null
   # What the perturbations are. By default their effects on their own targets decide.
   kind: null
+  # Which genes a selection leaves out: ribosomal proteins, or as in the paper all RPL and RPS.
+  ribosomal: proteins
   # What the two held-out halves are made of.
   split_by: cell
   # The seed of the split into halves.

@@ -85,7 +85,7 @@ class StoredDataset(KeyedDataset):
         assert self.run
         key, self._held = self.run.key(self.name), []
         self._stored = self.run.store.find(key) if key else None
-        return self._stored and self._stored.checksum
+        return self._stored.checksum if self._stored else None
 
     @property
     def preview(self) -> Callable[[], Any]:
@@ -109,7 +109,7 @@ class StoredDataset(KeyedDataset):
 
 
 class FolderDataset(KeyedDataset):
-    """A folder of results. It saves `{path: bytes or a function that writes the file}`, and loads the paths."""
+    """A folder of results. It saves `{path: bytes or a function that writes it}`, and loads the paths."""
 
     def __init__(self, filepath: str, inputs: Sequence[str] = (), metadata: Any = None) -> None:
         self.metadata, self.filepath = metadata, filepath
@@ -126,7 +126,7 @@ class FolderDataset(KeyedDataset):
 
     def save(self, data: Mapping[str, Content]) -> None:
         """Replace the last run's files."""
-        key = self.run and self.run.key(self.name)
+        key = self.run.key(self.name) if self.run else None
         self._folder.write(data, key)
         if self.run and key:
             self.run.changed(self.name, key)

@@ -17,7 +17,7 @@ def study_pipeline() -> Pipeline:
 
 
 def register_pipelines() -> dict[str, Pipeline]:
-    """Return every pipeline by its name. The default is the study, with any pipelines that a lab has added."""
+    """Return every pipeline by its name. The default is the study, with any that a lab has added."""
     study = study_pipeline()
     parts = {tag: study.only_nodes_with_tags(tag) for node in study.nodes for tag in node.tags}
     found = [

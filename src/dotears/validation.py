@@ -66,7 +66,8 @@ def validate(
 
     Args:
         data: An AnnData, the path of a screen or a list of its lanes, an `Effects`, or a DataFrame of effects
-            with a row for each perturbation. With None, it is the table in `effects` or the simulated example.
+            with a row for each perturbation. With None, it is the table in `effects` or the simulated
+            example.
         out: The folder for the report, the tables and the MLflow log. Without it, no results are written.
         analyses: Without `out`, run only these analyses besides the verdict. An empty list is quickest.
         env: An environment of conf/, such as "k562_gwps".

@@ -59,7 +59,8 @@ def connect(scheduler: str) -> Any:
 def no_worker() -> InputError:
     """Return the error for a scheduler that has been without workers for too long."""
     return InputError(
-        f"The Dask scheduler has had no worker for {WORKER_SECONDS} seconds. Start one, or leave `scheduler` out."
+        f"The Dask scheduler has had no worker for {WORKER_SECONDS} seconds. Start one, or leave "
+        "`scheduler` out."
     )
 
 

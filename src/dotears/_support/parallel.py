@@ -111,7 +111,7 @@ def _checked_task(checksum: str, *task: Any) -> Any:
 
 
 def _waiting_for(get: Callable[..., T]) -> T:
-    """Return what `get(timeout=...)` gives. On a cluster, give up once all the workers have been gone for long."""
+    """Return what `get(timeout=...)` gives. On a cluster, give up when no worker comes for long."""
     had_workers = True
     while (client := _client.get()) is not None:
         try:

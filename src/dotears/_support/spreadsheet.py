@@ -3,11 +3,12 @@
 import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_COMMENT_START = "#"
 
 
 def as_text(value: object) -> object:
-    """Return a cell with an apostrophe in front if a spreadsheet would take it for a formula."""
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+    """Return a cell with an apostrophe in front if it would be taken for a formula or a comment."""
+    if isinstance(value, str) and value.lstrip(" ").startswith((*_FORMULA_STARTS, _COMMENT_START)):
         return f"'{value}"
     return value
 

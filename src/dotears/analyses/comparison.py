@@ -110,7 +110,7 @@ class Comparison:
         return f"<differences between {listed(list(self.names.values()))}: {found}>"
 
 
-def compare_results(results: Mapping[str, Result], times: Sequence[float] | None = None) -> Comparison:
+def compare_results(results: Mapping[str, Result], times: Sequence[float | str] | None = None) -> Comparison:
     """Compare two or more results, given by their labels. With `times` they are put in that order."""
     axis = None if times is None else _checked_times(times, len(results))
     order = range(len(results)) if axis is None else np.argsort(axis)
@@ -141,7 +141,7 @@ def compare_results(results: Mapping[str, Result], times: Sequence[float] | None
 
 
 class _Tests:
-    """The three families of tests. That of the effects comes first, as it counts the tests of the edges too."""
+    """The three families of tests. That of the effects is first, and counts those of the edges too."""
 
     def __init__(self, aligned: AlignedEffects | None, labels: list[str], times: np.ndarray | None) -> None:
         self.aligned = aligned if aligned and len(aligned.perturbations) else None
@@ -268,11 +268,12 @@ def _columns(quantity: str, labels: Sequence[str]) -> list[str]:
     return [f"{quantity}_{label.lower() if set(labels) == set(TWO_SIDES) else label}" for label in labels]
 
 
-def _checked_times(times: Sequence[float], n_results: int) -> np.ndarray:
+def _checked_times(times: Sequence[float | str], n_results: int) -> np.ndarray:
     axis = pd.to_numeric(pd.Series(list(times), dtype=object), errors="coerce").to_numpy(float)
     if len(axis) != n_results or not np.isfinite(axis).all() or len(set(axis)) < n_results:
         raise InputError(
-            f"`times` must be {n_results} different numbers, one for each result, and not {format_names(times)}."
+            f"`times` must be {n_results} different numbers, one for each result, and not "
+            f"{format_names(times)}."
         )
     return axis
 
@@ -282,8 +283,8 @@ def _require_common_genes(sides: Sequence[Result]) -> None:
     for side, own in zip(sides[1:], genes[1:], strict=True):
         if set(genes[0]).isdisjoint(own):
             raise InputError(
-                f"“{sides[0].name}” and “{side.name}” share no gene: one has {format_names(genes[0], 3)}, and "
-                f"the other {format_names(own, 3)}. Give both one kind of names, by `gene_key`."
+                f"“{sides[0].name}” and “{side.name}” share no gene: one has {format_names(genes[0], 3)}, "
+                f"and the other {format_names(own, 3)}. Give both one kind of names, by `gene_key`."
             )
 
 
@@ -384,7 +385,8 @@ def _pushes(
     """Return how far each source was pushed, and the error of that: conditions × sources.
 
     Where the mRNA shows it, a weaker knockdown is not taken for weaker edges. A knockout may keep most of its
-    mRNA, and an unmeasured target has none. Such a source is taken to have been pushed equally far everywhere.
+    mRNA, and an unmeasured target has none. Such a source is taken to have been pushed equally far
+    everywhere.
     """
     values, errors = aligned.take(np.arange(len(own)), own)
     shifts = pd.concat(

@@ -152,9 +152,10 @@ class Conditions(Analysis):
     def methods(self, cite: Cite) -> Iterator[str]:
         trend = " and for a linear trend" if _is_timed(self.result) else ""
         yield (
-            "Effects, the strengths of groups' responses, and edges' weights refitted on common regulators were "
-            f"tested for differences between conditions by Cochran's Q{trend}, at a false discovery rate of "
-            f"{FDR:.0%}{cite(FALSE_DISCOVERY_RATE)}, with more weight for those that were clear when pooled."
+            "Effects, the strengths of groups' responses, and edges' weights refitted on common regulators "
+            f"were tested for differences between conditions by Cochran's Q{trend}, at a false discovery "
+            f"rate of {FDR:.0%}{cite(FALSE_DISCOVERY_RATE)}, with more weight for those that were clear "
+            "when pooled."
         )
 
 
@@ -189,8 +190,9 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
     names = list(comparison.names.values())
     yield Bullets(comparison_sentences(comparison))
     yield Paragraph(
-        f"Differences are called at a false discovery rate of {FDR:.0%}, and the tests take the results to come "
-        f"from different cells. Numbers are given ± one standard error. “Gained” and “lost” are seen from {names[0]}.",
+        f"Differences are called at a false discovery rate of {FDR:.0%}, and the tests take the results to "
+        "come from different cells. Numbers are given ± one standard error. “Gained” and “lost” are seen "
+        f"from {names[0]}.",
         "note",
     )
     if len(effects := comparison.effects):
@@ -201,9 +203,9 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
     if len(comparison.onsets):
         yield Heading("Which responses come first")
         yield Paragraph(
-            "A response's onset is when it reaches half of its peak. Two responses are in a clear order only if "
-            f"their bars do not overlap, and those at {names[0]} may have begun earlier. onsets.csv has all "
-            f"{len(comparison.onsets):,}."
+            "A response's onset is when it reaches half of its peak. Two responses are in a clear order "
+            f"only if their bars do not overlap, and those at {names[0]} may have begun earlier. onsets.csv "
+            f"has all {len(comparison.onsets):,}."
         )
         yield Pictures({"onsets": "When the clearest responses reach half of their peak"})
     if len(groups := comparison.groups):
@@ -216,9 +218,10 @@ def comparison_blocks(comparison: Comparison) -> Iterator[Block]:
     if len(edges := comparison.edges):
         yield Heading(f"Edges ({len(edges):,})")
         yield Paragraph(
-            f"The edges are those of {listed(comparison.methods)}: → raises and ⊣ lowers. A weight is the target's "
-            "change for each unit of the source's, fitted again on the same regulators in each condition. An effect "
-            "can differ while its edge does not, if the source or another regulator moved further."
+            f"The edges are those of {listed(comparison.methods)}: → raises and ⊣ lowers. A weight is the "
+            "target's change for each unit of the source's, fitted again on the same regulators in each "
+            "condition. An effect can differ while its edge does not, if the source or another regulator "
+            "moved further."
         )
         status = edges["status"] + np.where(
             edges["effect_padj"].notna() & ~(edges["padj"] <= FDR), "; its effect differs", ""
@@ -246,7 +249,10 @@ def _effects_sentence(comparison: Comparison) -> str:
         return f"None of {counted(comparison.n_tested, 'effect')} differs {where} beyond chance."
     leaders = [f"{name} ({count:,})" for name, count in effects["perturbation"].value_counts().items()]
     verb = "differs" if len(effects) == 1 else "differ"
-    return f"{len(effects):,} of {comparison.n_tested:,} effects {verb} {where}: those of {format_names(leaders, 4)}."
+    return (
+        f"{len(effects):,} of {comparison.n_tested:,} effects {verb} {where}: "
+        f"those of {format_names(leaders, 4)}."
+    )
 
 
 def _edge_names(comparison: Comparison, edges: pd.DataFrame) -> list[str]:
@@ -325,7 +331,8 @@ def _effects_figure(comparison: Comparison) -> Figure:
                 linewidth=1.2,
                 label=" " + plain(legible(gene)),
             )
-        ax.set_xticks(places, names, **({"rotation": 30, "ha": "right"} if len("".join(names)) > 24 else {}))
+        is_crowded = len("".join(names)) > 24
+        ax.set_xticks(places, names, rotation=30 * is_crowded, ha="right" if is_crowded else "center")
         ax.set(title=f"{plain(legible(perturbation))}: {counted(count, 'gene')}", xmargin=0.08)
         ax.set_ylabel(plain(f"Effect ({comparison.unit})") if place % n_columns == 0 else "")
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, handlelength=1, handletextpad=0.2)

@@ -111,7 +111,8 @@ def adjusted(
     """Return Benjamini and Hochberg's adjustment of some of a family's p-values, the others taken as 1.
 
     The prominent tests share half of the family's weight (Genovese et al. 2006). No value is below 5% unless
-    the family as a whole differs at 1%, so that effects, groups and edges together rarely raise a false alarm.
+    the family as a whole differs at 1%, so that effects, groups and edges together rarely raise a false
+    alarm.
     """
     result, known = np.full(len(p), np.nan), ~np.isnan(p)
     if known.any():

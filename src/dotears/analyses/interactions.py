@@ -36,8 +36,8 @@ def find_interactions(effects: Effects | pd.DataFrame) -> pd.DataFrame:
         A table by double, the clearest interaction first. `magnitude` is √(c_a² + c_b²), `dominance` the size
         of log(c_a / c_b), `misfit` one less the correlation of the fit with the double, and `similarity` the
         correlation of the singles. `scale` is the double's size along the singles' sum. It, the
-        coefficients and `kind` are corrected for noise, and the other three measures are as Norman's. `padj` tests that the
-        double is that sum, and `kind` names how it differs.
+        coefficients and `kind` are corrected for noise, and the other three measures are as Norman's. `padj`
+        tests that the double is that sum, and `kind` names how it differs.
 
     Example:
         >>> import dotears, pandas as pd
@@ -75,7 +75,10 @@ def interactions_sentence(table: pd.DataFrame) -> str:
     if kinds.empty:
         return f"None of {counted(len(table), 'double')} clearly differs from the sum of its singles."
     ways = ", ".join(f"{kind} {count:,}" for kind, count in kinds.value_counts().items())
-    return f"{len(kinds):,} of {counted(len(table), 'double')} interact ({ways}), led by {format_names(kinds.index[:3])}."
+    return (
+        f"{len(kinds):,} of {counted(len(table), 'double')} interact ({ways}), "
+        f"led by {format_names(kinds.index[:3])}."
+    )
 
 
 def _what_is_missing(effects: Effects) -> str:
@@ -210,6 +213,6 @@ class Interactions(Analysis):
 
     def methods(self, cite: Cite) -> Iterator[str]:
         yield (
-            f"Each double was regressed on its singles{cite(_CITATION)}, with a correction for the noise in all "
-            f"three, and was tested against their sum at a false discovery rate of {FDR:.0%}."
+            f"Each double was regressed on its singles{cite(_CITATION)}, with a correction for the noise in "
+            f"all three, and was tested against their sum at a false discovery rate of {FDR:.0%}."
         )

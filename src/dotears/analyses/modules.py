@@ -73,9 +73,16 @@ class GroupsAndProgrammes(Analysis):
             programmes["halves"] = sum(_recurs(structure.loading_z, half) for half in halves)
             held_out = _held_out_shares(halves)
         return ModuleTables(
-            *(groups, programmes, enrichment, structure.opposites, structure.scores, structure.loadings),
+            groups,
+            programmes,
+            enrichment,
+            structure.opposites,
+            structure.scores,
+            structure.loadings,
             *_heat_map(effects),
-            *(_places(effects), held_out, GeneSets({}, gene_sets.is_hallmark, gene_sets.unavailable)),
+            _places(effects),
+            held_out,
+            GeneSets({}, gene_sets.is_hallmark, gene_sets.unavailable),
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -120,9 +127,8 @@ class GroupsAndProgrammes(Analysis):
         own = own_entries(split_names(table.index, effects.values.columns), table.columns)
         title = "Denoised effects (× is significant in the raw effects)"
         drawing.draw_heatmap(table, own, effects.direction, self.findings.unit, title, ax)
-        ax.scatter(
-            *np.nonzero(self.result.is_significant)[::-1], s=6, marker="x", color="0.15", linewidths=0.5
-        )
+        rows, columns = np.nonzero(self.result.is_significant)
+        ax.scatter(columns, rows, s=6, marker="x", color="0.15", linewidths=0.5)
         return {"modules": figure}
 
     def page(self) -> Iterator[Block]:
@@ -146,8 +152,8 @@ class GroupsAndProgrammes(Analysis):
         for kind, role in (("groups", "members"), ("programmes", "drivers")):
             if kind in found.held_out:
                 yield Paragraph(
-                    f"Of the {kind} that were found in one half, {found.held_out[kind]:.0%} of the {role} showed "
-                    "the response in the other half. Chance would give 2%.",
+                    f"Of the {kind} that were found in one half, {found.held_out[kind]:.0%} of the {role} "
+                    "showed the response in the other half. Chance would give 2%.",
                     "quiet",
                 )
         if len(found.opposites):
@@ -185,7 +191,8 @@ class GroupsAndProgrammes(Analysis):
     def methods(self, cite: Cite) -> Iterator[str]:
         yield (
             f"Effects were denoised, and programmes found, by empirical Bayes matrix factorisation"
-            f"{cite(_FACTORISATION)}. Groups came from average linkage at a noise-corrected cosine of {ALIKE}."
+            f"{cite(_FACTORISATION)}. Groups came from average linkage at a noise-corrected cosine of "
+            f"{ALIKE}."
         )
         if len(self.result.enrichment):
             sets = (

@@ -160,7 +160,7 @@ class _Planner:
     def plan(
         self, budget: int | None, network: Network | None, regulators: Iterable[str] | None
     ) -> pd.DataFrame:
-        """Fund a double or a new target if it resolves more for each cell than the last of the other cells do."""
+        """Fund a double or a new target if it resolves more per cell than the last of the other cells."""
         budget = budget or int(self.sizes.sum() + np.nan_to_num(self.n_controls, posinf=0))
         sorts = (self._group_doubles(), self._path_doubles(network), self._new_targets(regulators))
         columns = ["experiment", "perturbation", "cells_needed", "resolves", "reason"]
@@ -185,7 +185,7 @@ class _Planner:
         return self.forecast.gain(now / then)
 
     def _share(self, budget: int, added_controls: int) -> tuple[np.ndarray, float]:
-        """Return each row's added cells, and the price: what the last cell brings. It is found by bisection."""
+        """Return each row's added cells, and what the last cell brings, which is found by bisection."""
         options = self.sizes[:, None] * _ADDED
         gains = self._gain(options, added_controls)
 
@@ -269,8 +269,8 @@ class _Planner:
                 self.usual,
             )
             reason = (
-                f"{first} and {second} act alike. If they are in one complex or chain, the double will do no more "
-                "than either, and if they act in parallel their effects will add up."
+                f"{first} and {second} act alike. If they are in one complex or chain, the double will do "
+                "no more than either, and if they act in parallel their effects will add up."
             )
             chance = ndtr(z * np.sqrt(cells / self.usual) - clear)
             yield DOUBLE, f"{first}{JOINER}{second}", int(cells), chance, reason
@@ -304,8 +304,8 @@ class _Planner:
                 examples = format_names(genes[np.argsort(-z)[: min(round(chances.sum()), 3)]])
                 reason = (
                     f"It tests the path {signed_edge(first, second, weight)} for about "
-                    f"{counted(round(chances.sum()), 'gene')} ({examples}). What {first} does through {second} "
-                    f"will be missing once {second} is perturbed too."
+                    f"{counted(round(chances.sum()), 'gene')} ({examples}). What {first} does through "
+                    f"{second} will be missing once {second} is perturbed too."
                 )
                 yield DOUBLE, f"{first}{JOINER}{second}", self.usual, chances.sum(), reason
 
@@ -331,7 +331,7 @@ class _Planner:
         for column in np.lexsort([-sizes, -counts])[: min(_MOST_LISTED, np.count_nonzero(counts))]:
             names = self.names[rows[np.abs(values[rows, column]) > clear * errors[rows, column]]]
             reason = (
-                f"It responds to {format_names(names, 3)}, and was never perturbed, so the screen cannot tell "
-                "whether it passes their effects on."
+                f"It responds to {format_names(names, 3)}, and was never perturbed, so the screen cannot "
+                "tell whether it passes their effects on."
             )
             yield NEW_TARGET, genes[column], self.usual, float(counts[column]), reason

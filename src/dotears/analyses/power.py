@@ -33,7 +33,7 @@ _SAMPLED_GENES, _MOST_ROWS = 1000, 2000
 
 
 def power(effects: Effects | pd.DataFrame, effect_size: float = EFFECT_SIZE) -> pd.DataFrame:
-    """Say the smallest effect that each perturbation could have shown, and how many more cells would settle it.
+    """Say the smallest effect that each perturbation could show, and how many more cells would settle it.
 
     Args:
         effects: The effects of a screen.
@@ -42,8 +42,8 @@ def power(effects: Effects | pd.DataFrame, effect_size: float = EFFECT_SIZE) -> 
     Returns:
         A table by perturbation. `smallest_effect` would be found four times in five, even if no other gene
         responded, in the best-measured quarter of the genes. `more_cells` would bring that down to
-        `effect_size`, given at least as many controls. `responders_if_doubled` is the forecast for a screen of
-        twice the size. Numbers of cells are missing for a table that does not give them.
+        `effect_size`, given at least as many controls. `responders_if_doubled` is the forecast for a screen
+        of twice the size. Numbers of cells are missing for a table that does not give them.
 
     Example:
         >>> import dotears
@@ -126,9 +126,9 @@ class Power(Analysis):
 
     def methods(self, cite: Cite) -> Iterator[str]:
         yield (
-            f"The smallest detectable effect is that with {POWER:.0%} power after Bonferroni's correction over "
-            "genes, at the lower quartile of a perturbation's standard errors. Further discoveries were forecast "
-            "from an empirical Bayes model of each perturbation's z-scores."
+            f"The smallest detectable effect is that with {POWER:.0%} power after Bonferroni's correction "
+            "over genes, at the lower quartile of a perturbation's standard errors. Further discoveries "
+            "were forecast from an empirical Bayes model of each perturbation's z-scores."
         )
 
 

@@ -52,8 +52,8 @@ def predict(effects: Effects | pd.DataFrame, perturbations: Iterable[str] | str)
     new = [place for place, targets in enumerate(wanted) if frozenset(targets) not in row_of]
     if missing := [name for place in new for name in wanted[place] if frozenset([name]) not in row_of]:
         raise InputError(
-            f"{format_names(dict.fromkeys(missing), 5)} was never perturbed alone, and a screen cannot predict "
-            f"such a gene's effects.{suggestion(missing[0], effects.values.index)}"
+            f"{format_names(dict.fromkeys(missing), 5)} was never perturbed alone, and a screen cannot "
+            f"predict such a gene's effects.{suggestion(missing[0], effects.values.index)}"
         )
     means, spreads = denoised_effects(effects)
     rows = [row_of.get(frozenset(targets), 0) for targets in wanted]
@@ -85,7 +85,7 @@ def _combined(
     responses = np.where(is_own, 0, sums)
     observed = effects.values.to_numpy()[known[:, 0]]
     excess = np.where(is_own[:n] | np.isnan(observed), 0, observed - sums[:n])
-    scale = np.vdot(excess, responses[:n]) / max(np.vdot(responses[:n], responses[:n]), 1e-30)
+    scale = np.vdot(excess, responses[:n]) / max(float(np.vdot(responses[:n], responses[:n])), 1e-30)
     excess -= scale * responses[:n]
 
     alike = responses @ responses[:n].T

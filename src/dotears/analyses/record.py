@@ -13,7 +13,7 @@ from dotears.analyses.findings import Findings
 
 # Takes a reference in full, and returns its mark for the text, such as " [2]". None has no mark.
 Cite: TypeAlias = Callable[[str | None], str]
-Content: TypeAlias = bytes | Callable[[Path], None]
+Content: TypeAlias = bytes | Callable[[Path], object]
 
 FALSE_DISCOVERY_RATE = (
     "Benjamini and Hochberg (1995). Controlling the false discovery rate: a practical and powerful approach "

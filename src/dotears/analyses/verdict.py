@@ -198,16 +198,16 @@ def _directness(score: pd.Series) -> str:
     gain = 100 * (score["value"] - score["chance"]), 100 * score["lead_low"], 100 * score["lead_high"]
     return (
         f"The network {claim} better than a table: it explains {max(score['value'], 0):.0%} of the held-out "
-        f"effects, and a plain table of the same size {score['chance']:.0%} (a gain of {gain[0]:z.0f} points, "
-        f"95% interval {gain[1]:z.0f} to {gain[2]:z.0f})."
+        f"effects, and a plain table of the same size {score['chance']:.0%} (a gain of {gain[0]:z.0f} "
+        f"points, 95% interval {gain[1]:z.0f} to {gain[2]:z.0f})."
     )
 
 
 def _nothing_held_up(conclusive: bool, units: str) -> tuple[str, list[str]]:
     if conclusive:
         return f"No method beat chance on held-out {units}s.", [
-            f"Some effects show in both halves of the {units}s, but no method's edges did, so read the table of "
-            "effects and not the network."
+            f"Some effects show in both halves of the {units}s, but no method's edges did, so read the "
+            "table of effects and not the network."
         ]
     return f"No method beat chance on held-out {units}s, but this screen shows too little to tell.", [
         f"No perturbation clearly moves another gene in both halves of the {units}s."
@@ -285,7 +285,8 @@ def what_would_help(effects: Effects) -> tuple[str, str]:
         change = f"{2 ** min(visible, 10):.1f}-fold"
         return (
             "cells",
-            f"more {units_of(effects)}s would help most, as a typical gene must change {change} to show in a half",
+            f"more {units_of(effects)}s would help most, as a typical gene must change {change} to show in "
+            "a half",
         )
     idle = perturbations.index[~perturbations["worked"].eq(True)]
     if 2 * len(idle) > len(perturbations):

@@ -25,8 +25,8 @@ _TABLES = {
 def compare(paths: tuple[Path, ...], out: Path, method: str | None, times: str | None) -> None:
     """Test which effects, groups and edges differ between results.
 
-    Each is a folder of results, one of its conditions, a table of effects, or a saved network. Without effects
-    on every side, differences are listed but cannot be tested.
+    Each is a folder of results, one of its conditions, a table of effects, or a saved network. Without
+    effects on every side, differences are listed but cannot be tested.
     """
     from dotears.analyses.comparison import compare_results
     from dotears.analyses.conditions import comparison_sentences, condition_times

@@ -1,5 +1,6 @@
 """`dotears interactions`, `predict` and `plan`: what to make of stored effects."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,12 +85,16 @@ def plan(
     _write(table, out, effects)
 
 
-def _open(result: Path, out: Path | None, endings: list[str], other_input: Path | None = None) -> "Effects":
+def _open(
+    result: Path, out: Path | None, endings: Sequence[str], other_input: Path | None = None
+) -> "Effects":
     from dotears.analyses.stored_results import stored_effects
     from dotears.io.export import check_output
 
     if out:
-        check_output(out, [result, result / "effects.h5ad", other_input], endings)
+        check_output(
+            out, [str(path) for path in (result, result / "effects.h5ad", other_input) if path], endings
+        )
     if (effects := stored_effects(result)) is None:
         raise InputError(
             f"{result} holds no effects. Give the --out of `dotears validate` or `dotears effects`."

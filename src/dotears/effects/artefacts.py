@@ -81,10 +81,10 @@ def add_sample_variance(values: np.ndarray, errors: np.ndarray, design: Design, 
 def allow_for_uneven_samples(
     values: np.ndarray, errors: np.ndarray, residuals: np.ndarray, design: Design, sizes: np.ndarray
 ) -> None:
-    """Widen the errors of bulk samples, some of which are noisier than others, and whose noise has heavy tails.
+    """Widen the errors of bulk samples, whose noise has heavy tails and differs between samples.
 
-    A perturbation's scale comes from its replicates, or with a single sample from its median effect. The tails
-    are those of a t distribution that is fitted to the residuals of all replicates.
+    A perturbation's scale comes from its replicates, or with a single sample from its median effect. The
+    tails are those of a t distribution that is fitted to the residuals of all replicates.
     """
     groups = design.groups[sizes > 0]
     n_samples = groups.sum(axis=0)

@@ -31,7 +31,7 @@ def choose_axes(screen: Screen, options: ScreenOptions) -> tuple[np.ndarray, np.
     if options.genes is None or options.genes == ALL_GENES:
         return np.arange(len(screen.genes)), every
     if isinstance(options.genes, int):
-        columns = _most_variable_targets(screen, options.genes, fewest_cells(screen, options))
+        columns = _most_variable_targets(screen, options.genes, options)
         return columns, np.isin(screen.target_columns, columns)
     return _listed(screen, options.genes), every
 
@@ -50,8 +50,9 @@ def gene_positions(var: pd.DataFrame | None, columns: np.ndarray) -> dict[str, n
     return positions if "chromosome" in positions else {}
 
 
-def _most_variable_targets(screen: Screen, n_genes: int, min_cells: int) -> np.ndarray:
+def _most_variable_targets(screen: Screen, n_genes: int, options: ScreenOptions) -> np.ndarray:
     """Return the paper's selection: the perturbed genes, not ribosomal, that vary most in the controls."""
+    min_cells = fewest_cells(screen, options)
     enough = screen.perturbation_sizes >= min_cells
     columns = np.unique(screen.target_columns[enough & (screen.target_columns >= 0)])
     columns = (

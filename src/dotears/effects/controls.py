@@ -32,7 +32,7 @@ class ControlCheck:
 
 
 def with_labels_as_guides(screen: Screen) -> Screen:
-    """Return the screen in which the controls without a guide have their label as one, so that they are checked."""
+    """Return the screen in which controls without a guide have their label as one, to be checked too."""
     guides = screen.guides or Guides(
         (), sparse.csr_array((len(screen.is_control), 0), dtype=bool), np.zeros(0, int)
     )
@@ -56,8 +56,8 @@ def check_controls(
 ) -> ControlCheck:
     """Compare the control guides, whose `values` and `errors` are guides × genes, with one another.
 
-    A label that may mean "no call" is held against the others. Among three or more, the median is right. Of two
-    that differ, that one is right which the median of the `perturbed` rows agrees with.
+    A label that may mean "no call" is held against the others. Among three or more, the median is right. Of
+    two that differ, that one is right which the median of the `perturbed` rows agrees with.
     """
     known = np.isfinite(errors).all(axis=0)
     if len(names) < 2 or not known.any():

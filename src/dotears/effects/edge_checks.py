@@ -71,7 +71,7 @@ def _guide_support(effects: Effects, row: int, guides: np.ndarray, columns: np.n
 
 
 def _is_second_name(gene: str, target: str) -> bool:
-    """Return whether a gene has the target's name but for punctuation, or as a second column of that name does."""
+    """Return whether a gene has the target's name, but for punctuation or a duplicate's suffix."""
     is_misspelt = gene != target and heading_key(gene) == heading_key(target) != ""
     return is_misspelt or gene.startswith(target) and bool(re.fullmatch(r" \(.*\)", gene[len(target) :]))
 

@@ -1,8 +1,8 @@
 """The share of cells that escape their perturbation, as Mixscape estimates it (Papalexi et al. 2021).
 
 A perturbation's cells are a mixture of cells like the controls and cells with one response. The likelihood is
-negative binomial in the genes that respond most clearly. It is tempered by how far the controls vary along the
-response beyond what independent genes would.
+negative binomial in the genes that respond most clearly. It is tempered by how far the controls vary along
+the response beyond what independent genes would.
 """
 
 from dataclasses import replace

@@ -30,13 +30,14 @@ def faults_of(
     if left_out_controls:
         add(
             "controls",
-            f"These controls are not idle, and were left out: {format_names(map(repr, left_out_controls), 4)}.",
+            "These controls are not idle, and were left out: "
+            f"{format_names(map(repr, left_out_controls), 4)}.",
         )
     if undecided := table.faults.get("controls", ControlCheck()).undecided:
         add(
             "controls",
-            f"The controls {format_names(map(repr, undecided), 4)} differ, and it cannot be told which are idle. Name the "
-            "right ones with `control`, or remove the others.",
+            f"The controls {format_names(map(repr, undecided), 4)} differ, and it cannot be told which are "
+            "idle. Name the right ones with `control`, or remove the others.",
             blocks_verdict=True,
         )
     if spread := table.faults.get("samples"):
@@ -58,13 +59,14 @@ def faults_of(
     if len(resized := names[table.faults.get("depth", np.zeros(len(names) + 1))[:-1] > _NOTABLE_Z]):
         add(
             "cell size",
-            f"The cells of {format_names(resized, 4)} differ in size from the controls. Changes that size alone "
-            "explains, as by ambient RNA, were not counted.",
+            f"The cells of {format_names(resized, 4)} differ in size from the controls. Changes that size "
+            "alone explains, as by ambient RNA, were not counted.",
         )
     if screen.unadjusted:
         add(
             "columns",
-            f"The controls differ between the groups of {format_names(map(repr, screen.unadjusted), 3)}, which "
-            "may follow from the perturbations and was not adjusted for. If it is a batch, set `batch_key`.",
+            f"The controls differ between the groups of {format_names(map(repr, screen.unadjusted), 3)}, "
+            "which may follow from the perturbations and was not adjusted for. If it is a batch, set "
+            "`batch_key`.",
         )
     return faults

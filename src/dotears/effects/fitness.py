@@ -12,8 +12,8 @@ _MEDIAN_TO_SD = 1.4826
 def abundance_changes(screen: Screen) -> pd.DataFrame:
     """Return `abundance_change` in log2 and `depleted`, by perturbation, or no columns if nothing shows them.
 
-    The change is that of the share of all cells from the first day to the last, along its trend. Without days,
-    it is from the share of the library to that of the cells, beside the median perturbation.
+    The change is that of the share of all cells from the first day to the last, along its trend. Without
+    days, it is from the share of the library to that of the cells, beside the median perturbation.
     """
     table = pd.DataFrame(index=pd.Index(screen.perturbations))
     days = np.zeros(0) if screen.time is None else np.unique(screen.time[screen.is_used].dropna())
@@ -28,18 +28,19 @@ def abundance_changes(screen: Screen) -> pd.DataFrame:
         information = (counts * centred**2).sum(axis=1)
         change, error = (counts * centred * logs).sum(axis=1) / information, information**-0.5 / np.log(2)
     elif screen.guides is not None and screen.guides.library_counts is not None:
-        guides = screen.guides
-        known = (guides.perturbation >= 0) & (guides.library_counts > 0)
+        guides, in_library = screen.guides, screen.guides.library_counts
+        known = (guides.perturbation >= 0) & (in_library > 0)
         reads, cells = (
             np.bincount(guides.perturbation[known], each[known], len(table))
-            for each in (guides.library_counts, guides.assignment[screen.is_used].sum(axis=0))
+            for each in (in_library, guides.assignment[screen.is_used].sum(axis=0))
         )
         if not reads.any():
             return table
         change = np.log2((cells + 0.5) / np.where(reads > 0, reads, np.nan))
         change -= np.nanmedian(change)
         error = np.sqrt(1 / (cells + 0.5) + 1 / (reads + 0.5)) / np.log(2)
-        # Cloning and infection scatter beyond counting noise. Losses are not noise, so the gains show how far.
+        # Cloning and infection scatter beyond counting noise. Losses are not noise, so the gains show how
+        # far.
         error = np.hypot(error, _MEDIAN_TO_SD * np.median(change[change >= 0]))
     else:
         return table

@@ -20,7 +20,7 @@ _FEWEST_CONTROLS = 10  # in each group of a covariate within a batch
 
 
 def with_combinations(screen: Screen, min_cells: int) -> tuple[Screen, int]:
-    """Return the screen with a perturbation `A+B` for each intended pair, and the number of doublets left out.
+    """Return the screen with a perturbation `A+B` for each intended pair, and the doublets left out.
 
     A screen in which many cells have several perturbations, in no such pairs, is returned as it is.
     """
@@ -54,7 +54,7 @@ def with_combinations(screen: Screen, min_cells: int) -> tuple[Screen, int]:
 
 
 def with_covariates_as_batches(screen: Screen) -> Screen:
-    """Return the screen with its batches split by each categorical covariate whose groups all have controls."""
+    """Return the screen with its batches split by each categorical covariate whose levels have controls."""
     if screen.covariates is None or screen.holds_samples:
         return screen
     batch = np.zeros(len(screen.is_control), dtype=np.int64) if screen.batch is None else screen.batch

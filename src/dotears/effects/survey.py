@@ -103,7 +103,7 @@ def refuse_negative(counts: np.ndarray) -> None:
 
 
 def _dying_share(counts: np.ndarray, sizes: np.ndarray) -> float:
-    """Return the mitochondrial share that is far beyond the usual cell's, or inf if the counts are too few."""
+    """Return the mitochondrial share that is far beyond the usual cell's, or inf with too few counts."""
     if not len(counts) or np.median(counts) < _FEWEST_MITOCHONDRIAL:
         return np.inf
     logs = np.log((counts + 0.5) / sizes)

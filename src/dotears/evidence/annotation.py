@@ -85,8 +85,9 @@ class Annotation:
         """Return whether two genes lie so close that one guide may reach both; None if that is not known."""
         for places in self.positions:
             if one in places and other in places:
-                chromosomes, starts, ends = zip(places[one], places[other], strict=True)
-                return chromosomes[0] == chromosomes[1] and max(starts) - min(ends) <= self.neighbour_bases
+                first, second = places[one], places[other]
+                gap = max(first[1], second[1]) - min(first[2], second[2])
+                return first[0] == second[0] and gap <= self.neighbour_bases
         return None
 
 
@@ -149,7 +150,7 @@ def _resolve(
     wanted = {folded(name) for name in names}
     matches: dict[str, set[tuple[int, str]]] = defaultdict(set)
     known: dict[str, str] = {}  # the ids of earlier tables → their gene
-    place_of = {}
+    place_of: dict[str, tuple[str, int, int]] = {}
     for number, table in enumerate(tables):
         ranks = {"symbol": -number, "ids": 1, "former": 2, "aliases": 3}
         genes = []
@@ -165,8 +166,10 @@ def _resolve(
         place_of |= _places(table.set_axis(genes))
     gene_of = {}
     for name in names:
-        best, *others = sorted(matches.get(folded(name), ())) or [None]
-        if best and not any(rank == best[0] for rank, _ in others):
+        if not (found := sorted(matches.get(folded(name), ()))):
+            continue
+        best, *others = found
+        if not any(rank == best[0] for rank, _ in others):
             gene_of[name] = best[1]
     return gene_of, place_of
 

@@ -18,7 +18,10 @@ from dotears.io.tables import read_rows
 log = logging.getLogger(__name__)
 
 PUBLIC, NONE = "public", "none"
-HALLMARK_CITATION = "Liberzon et al. (2015). The Molecular Signatures Database hallmark gene set collection. Cell Systems 1, 417."
+HALLMARK_CITATION = (
+    "Liberzon et al. (2015). The Molecular Signatures Database hallmark gene set collection. "
+    "Cell Systems 1, 417."
+)
 MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"
 _HALLMARK = {
     HUMAN: "2025.1.Hs/h.all.v2025.1.Hs.symbols.gmt",

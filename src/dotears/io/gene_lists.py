@@ -82,13 +82,13 @@ def read_gene_list(path: str | Path, known: Iterable[str] = ()) -> list[str]:
 
 
 def named_among(given: str | Path | Iterable[str], known: Iterable[str], option: str) -> set[str]:
-    """Return those of the `known` names that a file or a list has, in any spelling. None at all is an error."""
+    """Return the `known` names that a file or a list has, in any spelling. None at all is an error."""
     symbols = Symbols(known)
     names = read_gene_list(given) if isinstance(given, str | Path) else list(given)
     found = {symbols.names[place] for name in names for place in symbols.spelled(name)}
     if not found:
         raise InputError(
-            f"`{option}` ({format_names(names, 3)}) names none of the screen's ({format_names(symbols.names, 3)}). "
-            "Name the genes of both in the same way, or leave it out."
+            f"`{option}` ({format_names(names, 3)}) names none of the screen's "
+            f"({format_names(symbols.names, 3)}). Name the genes of both in the same way, or leave it out."
         )
     return found

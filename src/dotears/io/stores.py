@@ -198,6 +198,7 @@ def read_frame(store: Any, key: str) -> pd.DataFrame:
     SeuratDisk leaves the attributes off `raw/var`, and does not link a factor's codes to its levels. So
     only a table in anndata's present encoding is left to anndata whole.
     """
+    check_chunks(store, key, "the Zarr store")
     frame = store[key]
     if frame.attrs.get("encoding-version") == "0.2.0" and _LEVELS not in frame:
         try:

@@ -38,7 +38,8 @@ class FitSettings(Options):
     )
     regulators: Name | Names | None = option(
         None,
-        "Transcription factors, as a file or a list. posterior prefers them as the source of a group's edges.",
+        "Transcription factors, as a file or a list. posterior prefers them as the source of a group's "
+        "edges.",
         metavar="FILE",
         wanted="a path or a list of names",
     )

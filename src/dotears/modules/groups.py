@@ -123,7 +123,7 @@ def find_groups(
 
 
 class _SharedResponseTest:
-    """Tests a row's raw effects along the shrunk mean of other rows, whose noise is independent of its own."""
+    """Tests a row's raw effects along the shrunk mean of other rows, whose noise is independent."""
 
     def __init__(self, table: Standardised, programmes: Programmes, general: np.ndarray) -> None:
         self.table, self.programmes, self.general = table, programmes, general

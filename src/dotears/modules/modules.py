@@ -64,9 +64,14 @@ class Modules:
         raw = self.effects
         values, errors = (pd.DataFrame(each, *raw.values.axes, copy=False) for each in denoised_effects(raw))
         details = {name: value for name, value in raw.details.items() if name != ERRORS_ESTIMATED}
-        without_cells = dict.fromkeys(["guide_values", "guide_errors", "residual_sample"])
         return replace(
-            raw, values=values, errors=errors, details=details | {"denoised": True}, **without_cells
+            raw,
+            values=values,
+            errors=errors,
+            details=details | {"denoised": True},
+            guide_values=None,
+            guide_errors=None,
+            residual_sample=None,
         )
 
     @cached_property

@@ -205,7 +205,7 @@ def _principal_loadings(residuals: np.ndarray, variance: np.ndarray) -> np.ndarr
     scaled = residuals / np.sqrt(variance)[:, None]
     n_components = max(min(_MOST_COMPONENTS, min(scaled.shape) // 2), 1)
     left, sizes, right = randomized_svd(scaled, n_components, n_iter=2, random_state=0)
-    n_beyond_noise = np.count_nonzero(sizes > np.sqrt(scaled.shape).sum())
+    n_beyond_noise = int(np.sum(sizes > np.sqrt(scaled.shape).sum()))
     kept = slice(n_beyond_noise + max(n_beyond_noise, 2))
     scores = (left[:, kept] * sizes[kept]).astype(float)
     rotation = np.eye(scores.shape[1])

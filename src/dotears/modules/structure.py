@@ -18,7 +18,7 @@ _MEMBER_Z = 3.0  # of a gene's loading
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What is kept of one fit. It is small, since the denoised effects are made again when they are needed."""
+    """What is kept of one fit. It is small, since the denoised effects are made again when needed."""
 
     programmes: Programmes  # of the table with its rows and genes sorted by name
     general: np.ndarray  # the mask of those that are left out of the similarity
@@ -74,7 +74,7 @@ def similarities(effects: Effects) -> np.ndarray:
 def programmes_beyond(
     effects: Effects, rows: pd.Index, explained: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the scores and loadings, fitted again to what `explained` leaves of these rows' denoised effects.
+    """Return the scores and loadings, refitted to what `explained` leaves of these rows' effects.
 
     It is one step of alternating least squares from the programmes' own scores. `explained` is overwritten.
     """
@@ -162,7 +162,7 @@ def _doses(responses: np.ndarray, table: Standardised, rows: np.ndarray) -> np.n
 def _named_programmes(
     effects: Effects, table: Standardised, programmes: Programmes, general: np.ndarray, total: float
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Return the scores, loadings, their z-scores and a summary of the programmes that two or more rows drive."""
+    """Return scores, loadings, their z-scores and a summary of the programmes that several rows drive."""
     drivers = programmes.drivers
     share = squared_lengths(programmes.scores) * squared_lengths(programmes.loadings) / max(total, 1e-30)
     kept = [p for p in np.argsort(-share, kind="stable") if drivers[p].sum() > 1]

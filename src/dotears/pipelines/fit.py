@@ -4,7 +4,7 @@ These nodes always run, and reuse the store's fits one by one. So a fit that fai
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from kedro.pipeline import Pipeline
@@ -34,7 +34,7 @@ def create_pipeline() -> Pipeline:
         other_methods: [*inputs, "params:baselines"],
     }
     fits = [f"{function.__name__}_fits" for function in fitting]
-    nodes = [*zip(fitting, fitting.values(), fits, strict=True)]
+    nodes: list[tuple[Callable, list[str], str]] = [*zip(fitting, fitting.values(), fits, strict=True)]
     nodes += [
         (posterior_by_condition, ["effects", "params:method", "params:fit"], "condition_fits"),
         (collect_networks, ["params:method", "params:baselines", "condition_fits", *fits], "networks"),

@@ -27,7 +27,7 @@ def create_pipeline() -> Pipeline:
 
 
 def ingest(screen: ScreenSource, raw_folder: str, cache: str) -> ScreenSource:
-    """Find the files of the screen or of the table, download or simulate them if need be, and fingerprint them."""
+    """Find the input files, download or simulate them if need be, and fingerprint them."""
     if named := screen.file or screen.effects:
         first, *others = named if isinstance(named, list) else [named]
         screen = replace(screen, name=Path(str(first)).name + f" and {len(others)} more" * bool(others))
@@ -40,7 +40,8 @@ def ingest(screen: ScreenSource, raw_folder: str, cache: str) -> ScreenSource:
         log.info("No file was named, so this is the SIMULATED example: its genes are made up")
         file = str(_write_example(Path(raw_folder) / "simulated.h5ad"))
         screen = replace(screen, name="Simulated example", file=file)
-    fingerprints, states = {}, []
+    fingerprints: dict[str, str] = {}
+    states: list[object] = []
     for role, paths in screen.paths().items():
         for path in paths:
             if not os.path.exists(path):  # noqa: PTH110 (Path's raises on a name that is too long)

@@ -54,7 +54,7 @@ def write_report(**datasets: Any) -> tuple[dict[str, Content], dict[str, Any]]:
 
 
 def log_to_mlflow(files: dict[str, Path], metrics: dict[str, Any], parameters: dict[str, Any]) -> LoggedRun:
-    """Log the parameters that decide the result, the metrics and the files. The headline metrics come first."""
+    """Log the parameters that decide the result, the metrics with the headlines first, and the files."""
     deciding = deciding_parameters(parameters)
     if "dotears_with_controls" in str(list(metrics["numbers"])):
         deciding.setdefault("fit.l1", PAPER_L1)

@@ -1,5 +1,6 @@
 """The simulation studies. Every run loads this module, so it imports them late."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,7 @@ from dotears.study.tracking import LoggedRun
 
 def create_pipeline() -> Pipeline:
     """Return the pipeline `simulation`."""
-    nodes = [
+    nodes: list[tuple[Callable, list[str], str]] = [
         (run_studies, ["params:simulation", "params:cache"], "simulation_fits"),
         (summarise_studies, ["simulation_fits"], "simulation_summary"),
         (write_studies, ["simulation_fits", "simulation_summary"], "simulation_results"),

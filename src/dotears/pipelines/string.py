@@ -1,6 +1,7 @@
 """Outside knowledge: STRING's links and the user's own, gene sets, and genes' aliases and positions."""
 
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,15 +24,15 @@ def create_pipeline() -> Pipeline:
     """Return the pipeline `string`."""
     genes = ["cells", "networks", "params:trust"]
     string, references = ["params:string", "params:cache"], ["params:references", "params:fit.hints"]
-    fetched = {
+    fetched: dict[str, tuple[Callable, list[str]]] = {
         "annotation": (look_up_annotation, ["effects", "params:annotation", "params:cache", "params:string"]),
         "gene_sets": (look_up_gene_sets, ["effects", "params:gene_sets", "params:cache"]),
     }
     return Pipeline(
         [
             *(
-                step(*node, name, name=f"evidence.{node[0].__name__}", pipeline="string", reuse=False)
-                for name, node in fetched.items()
+                step(fetch, inputs, name, name=f"evidence.{fetch.__name__}", pipeline="string", reuse=False)
+                for name, (fetch, inputs) in fetched.items()
             ),
             step(
                 look_up_string,

@@ -44,7 +44,8 @@ class LayeredConfigLoader(OmegaConfigLoader):
 
     def __init__(self, *args: Any, with_local: bool = True, **kwargs: Any) -> None:
         self._with_local = with_local
-        super().__init__(*args, **{"base_env": "base"} | kwargs)
+        kwargs.setdefault("base_env", "base")
+        super().__init__(*args, **kwargs)
 
     def __getitem__(self, key: str) -> dict[str, Any]:
         if key in self or key not in self.config_patterns:
@@ -163,8 +164,9 @@ class StudyContext(KedroContext):
                 continue
             if entry.get("versioned"):
                 raise InputError(
-                    f"The dataset `{name}` cannot be `versioned`. The cache keeps each version of a step, and "
-                    "MLflow those of the results. To version a table of your own, use one of Kedro's types."
+                    f"The dataset `{name}` cannot be `versioned`. The cache keeps each version of a step, "
+                    "and MLflow those of the results. To version a table of your own, use one of Kedro's "
+                    "types."
                 )
             if entry["type"] == _STORED:
                 entry.setdefault("filepath", f"data/02_intermediate/{name}.json")

@@ -157,7 +157,9 @@ def fit_methods(
             whole[chosen] = _fit_chosen_once(FitData(sources[chosen]), chosen, methods[chosen])
         whole |= fit_to(None, list(limits))
         # One that reached its limit would only do so twice more.
-        too_slow = {name: fit for name, fit in whole.items() if isinstance(fit, NoFit) and fit.timed_out}
+        too_slow: dict[str, Fit] = {
+            name: fit for name, fit in whole.items() if isinstance(fit, NoFit) and fit.timed_out
+        }
         in_time = [name for name in methods if name not in too_slow]
         parts = [fit_to(half, in_time) | too_slow for half in (0, 1) if effects.halves]
     finally:

@@ -27,9 +27,10 @@ def of_value(dataset: str, value: Any, caption: str) -> Callable[[], Any]:
     with house_style():
         shown = _shown(dataset, value)
     if isinstance(shown, Figure):
+        figure = shown
 
         def picture() -> ImagePreview:
-            return _picture(shown, caption)
+            return _picture(figure, caption)
 
         return picture
     if isinstance(shown, Mapping):
@@ -69,8 +70,8 @@ def _shown(dataset: str, value: Any) -> Figure | pd.DataFrame | Mapping[str, Any
         case dict() if all(isinstance(fits, MethodFits) for fits in value.values()):
             whole = {name: fits.whole for name, fits in value.items()}
             fitted = {name: fit if isinstance(fit, NoFit) else fit.load() for name, fit in whole.items()}
-            is_one_network = len(fitted) == 1 and not isinstance(only := next(iter(fitted.values())), NoFit)
-            return _drawn(only.plot) if is_one_network else fitted
+            networks = [fit for fit in fitted.values() if not isinstance(fit, NoFit)]
+            return _drawn(networks[0].plot) if len(networks) == len(fitted) == 1 else fitted
         case pd.DataFrame() | Mapping():
             return value
     return getattr(value, "__dict__", None) or {"value": value}

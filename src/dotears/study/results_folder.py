@@ -43,7 +43,7 @@ class ResultsFolder:
         return holding(self.path / f".dotears-{self.kind}.lock", "writing to the same folder")
 
     def refuse_to_overwrite(self, names: Iterable[str]) -> None:
-        """Refuse if a file of one of these names is an input, or holds anything but an earlier run's output."""
+        """Refuse if a file of one of these names is an input, or anything but an earlier run's output."""
         written, inputs = self._written(), {os.path.realpath(path): path for path in self.inputs}
         present = [name for name in names if os.path.lexists(self.path / name)]
         for name in present:
@@ -53,9 +53,9 @@ class ResultsFolder:
                 )
         if others := [name for name in present if not self._is_ours(name, written.get(name))]:
             raise InputError(
-                f"The results would overwrite {format_names(others, 5)} in {self.path}, which dotears did not "
-                "write, or which you have changed since. Rename or delete what is there, or choose another "
-                "folder."
+                f"The results would overwrite {format_names(others, 5)} in {self.path}, which dotears did "
+                "not write, or which you have changed since. Rename or delete what is there, or choose "
+                "another folder."
             )
 
     def write(self, files: Mapping[str, Content], key: str | None = None) -> None:

@@ -116,8 +116,9 @@ class Run:
         for name in sorted(pipeline.inputs() & self._made_by.keys()):
             if self.state(name) is None:
                 raise InputError(
-                    f"This run needs `{name}`, which has not been made from these files, parameters and code. "
-                    "Run the pipeline `validation` with the same parameters: it reuses what still holds."
+                    f"This run needs `{name}`, which has not been made from these files, parameters and "
+                    "code. Run the pipeline `validation` with the same parameters: it reuses what still "
+                    "holds."
                 )
 
     def reuse_or_call(self, name: str, outputs: Sequence[str], call: Callable[[], Any]) -> Any:
@@ -200,7 +201,8 @@ def store_in(cache: str | Path) -> Store:
 @contextmanager
 def kept_warnings() -> Iterator[list[str]]:
     """Yield a list that holds, after the block, the warnings that dotears logged in it."""
-    logger, handler, warnings = logging.getLogger("dotears"), BufferingHandler(sys.maxsize), []
+    logger, handler = logging.getLogger("dotears"), BufferingHandler(sys.maxsize)
+    warnings: list[str] = []
     handler.setLevel(logging.WARNING)
     # With a handler of any kind, Python no longer prints warnings by itself.
     handlers = [handler] if logger.hasHandlers() else [handler, logging.lastResort or handler]

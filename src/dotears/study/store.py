@@ -41,7 +41,8 @@ class Stored:
         """Return the value."""
         if not self.is_sound():
             raise InputError(
-                "A result of an earlier step is damaged or gone from the cache. Run the pipeline `validation`."
+                "A result of an earlier step is damaged or gone from the cache. Run the pipeline "
+                "`validation`."
             )
         with self.path.open("rb") as file:
             return pickle.load(file)

@@ -102,7 +102,7 @@ def _log(client: "MlflowClient", folder: Path, run: LoggedRun) -> None:
 
     experiment, now = _experiment(client, folder, run.experiment), int(time.time() * 1000)
     tags = {"dotears_version": __version__} | ({"data": "simulated"} if run.simulated else {})
-    started = run.started and int(run.started * 1000)
+    started = int(run.started * 1000) if run.started else None
     run_id = client.create_run(experiment, started, tags, _text(run.name)).info.run_id
     # MLflow sorts metrics by name, and digits come first.
     headline = {f"{place}_{name}": value for place, (name, value) in enumerate(run.headline.items(), 1)}

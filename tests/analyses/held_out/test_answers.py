@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from dotears.analyses.held_out.refit import refit
 from scipy import optimize, stats
 
 from dotears.analyses.grid import Grid, Measured
 from dotears.analyses.held_out import table
 from dotears.analyses.held_out.fits import Edges
-from dotears.analyses.held_out.refit import refit
 from dotears.analyses.options import TrustOptions
 from dotears.core.network.network import Network
 from dotears.simulation.generators.linear import gene_names

@@ -31,7 +31,8 @@ def methods_that_held_up(scores: pd.DataFrame) -> list[str]:
     """Return the methods whose edges are real, best first.
 
     The default method leads, since it alone gives probabilities and covers every gene. Then come those that
-    claim direct effects, by how much of the held-out effects they explain, and the others, by their confirmed edges. Both are sums, so that no method leads by covering or offering less.
+    claim direct effects, by how much of the held-out effects they explain, and the others, by their confirmed
+    edges. Both are sums, so that no method leads by covering or offering less.
     """
     real = by_method(scores, "real")
     merits = pd.DataFrame(
@@ -125,8 +126,8 @@ class HeldOutScores(Analysis):
         if pd.notna(own["denoised"]):
             yield Paragraph(
                 f"The edges of {own['method']} alone, without the programmes, explain "
-                f"{max(own['edges_alone'], 0):.0%}. The denoised table of effects, which names no edges, explains "
-                f"{max(own['denoised'], 0):.0%}."
+                f"{max(own['edges_alone'], 0):.0%}. The denoised table of effects, which names no edges, "
+                f"explains {max(own['denoised'], 0):.0%}."
             )
 
     def _table(self, label: str, columns: Mapping[str, _ScoreColumn]) -> Table:
@@ -154,13 +155,13 @@ class HeldOutScores(Analysis):
         if (options := findings.parameters.get("trust")) and self._scored:
             by_guide = findings.parameters.get("screen", {}).get("split_by") == "guide"
             yield (
-                f"Each {findings.noun}'s {'guides' if by_guide else findings.units + 's'} were split in two. Each method "
-                f"was fitted on one half, its strongest edges (at most {options['edges_per_gene']:g} per "
-                "gene) were scored on the other half's effects, and the halves were swapped. The effects "
-                "counted as real if the targets moved as predicted more often than with shuffled labels. "
-                "Directions were judged by a sign test, and predictions against a table of as many of the "
-                f"strongest effects. Each question was judged at a family-wise error rate of {options['level']:g} "
-                "over the methods."
+                f"Each {findings.noun}'s {'guides' if by_guide else findings.units + 's'} were split in "
+                "two. Each method was fitted on one half, its strongest edges (at most "
+                f"{options['edges_per_gene']:g} per gene) were scored on the other half's effects, and the "
+                "halves were swapped. The effects counted as real if the targets moved as predicted more "
+                "often than with shuffled labels. Directions were judged by a sign test, and predictions "
+                "against a table of as many of the strongest effects. Each question was judged at a "
+                f"family-wise error rate of {options['level']:g} over the methods."
             )
 
     def omissions(self) -> Iterator[Omission]:

@@ -48,7 +48,7 @@ def direct(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
 
 
 def _sums(trial: Trial) -> list[float]:
-    """Return what each prediction gains in one fold, the variance to explain, and the spreads of two gains."""
+    """Return each prediction's gain in one fold, the variance to explain, and the spreads of two gains."""
     network, grid = trial.network, trial.grid
     observed, scale = trial.held_out.z, trial.held_out.inverse_errors
 
@@ -70,7 +70,7 @@ def _sums(trial: Trial) -> list[float]:
         parts = network.programme_scores.to_numpy(), network.programme_loadings.to_numpy()
         predicted += in_standard_errors(parts[0] @ parts[1], network.weights.axes)
         n_numbers += sum(map(np.count_nonzero, parts))
-    table = _plain_table(trial, n_numbers) * scale
+    table = _plain_table(trial, int(n_numbers)) * scale
     # The halves' noise is independent, so their product estimates the variance that is not noise.
     signal = float((trial.fitted.values * scale * observed).sum(dtype=float))
     spreads = [2 * trial.shuffled.spread(each, grid) for each in (predicted - table, predicted)]

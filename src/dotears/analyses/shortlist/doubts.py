@@ -76,7 +76,7 @@ def through_unperturbed_gene(edges: pd.DataFrame, effects: Effects) -> pd.Series
 
 
 def suspect_edges(edges: pd.DataFrame, effects: Effects, annotation: Annotation) -> pd.DataFrame:
-    """Return `check_edges` for these edges, with `neighbour`, and with every cause that makes one `suspect`."""
+    """Return `check_edges` for these edges, with `neighbour` and every cause that makes one `suspect`."""
     pairs = list(zip(edges["source"], edges["target"], strict=True))
     table = check_edges(effects, edges["source"], edges["target"]).set_axis(edges.index)
     table["neighbour"] = pd.array([annotation.are_neighbours(*pair) for pair in pairs], "boolean")

@@ -59,8 +59,9 @@ def shortlist(
 
     An edge is listed if its effect has the predicted sign and stands out among all pairs, is in each half,
     does not rest on the strongest of several guides, is not suspect, and is probably direct. The order is
-    the network's, but edges of a single guide and those that a middle gene could explain come last. Without `halves` no method can hold up: the list is then from the method that
-    gives probabilities, and `held_out` is False.
+    the network's, but edges of a single guide and those that a middle gene could explain come last. Without
+    `halves` no method can hold up: the list is then from the method that gives probabilities, and `held_out`
+    is False.
 
     Args:
         scores: The table of `held_out_scores`.
@@ -124,7 +125,8 @@ def _overdispersion(effects: Effects, edges: pd.DataFrame, network: Network) -> 
     """Return how much wider than their errors say the effects are, in the table or an edge's row or column.
 
     No second half is there to show that the stated errors are too small. Most effects are none, so the
-    median one tells. A method with probabilities has learned the rows' noise, and tells it from a broad response.
+    median one tells. A method with probabilities has learned the rows' noise, and tells it from a broad
+    response.
     """
     size = effects.z_scores().abs().where(np.isfinite(effects.errors)) / stats.norm.ppf(0.75)
     rows, columns = (
@@ -183,7 +185,7 @@ def _probably_direct(
 
 
 def _spread_over_sources(edges: pd.DataFrame, most: int) -> pd.DataFrame:
-    """Return the first edges. If there are too many, half of the room goes to the best edge of each source."""
+    """Return the first edges. If there are too many, half of the room goes to each source's best."""
     rank, is_best = np.arange(len(edges)), ~edges["source"].duplicated().to_numpy()
     is_reserved = is_best & (np.cumsum(is_best) <= most // 2)
     return edges.iloc[np.sort(np.lexsort([rank, ~is_reserved])[:most])]

@@ -100,8 +100,8 @@ def check_name_lengths(names: Iterable[str], where: str) -> None:
     """Refuse a name that is too long to be one."""
     if len(longest := max(names, key=len, default="")) > LONGEST_NAME:
         raise InputError(
-            f"The name {format_names([longest])} in {where} has {len(longest):,} characters, and the limit is "
-            f"{LONGEST_NAME:,}. Shorten it."
+            f"The name {format_names([longest])} in {where} has {len(longest):,} characters, and the limit "
+            f"is {LONGEST_NAME:,}. Shorten it."
         )
 
 

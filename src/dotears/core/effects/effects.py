@@ -159,7 +159,8 @@ class Effects:
     def in_responding_cells(self) -> "Effects":
         """Give the effects in the cells that did not escape, where `perturbations["escaped"]` is known.
 
-        Each fold change is stretched by that share alone, so its z-score stays, and no effect is made from noise.
+        Each fold change is stretched by that share alone, so its z-score stays, and no effect is made from
+        noise.
 
         Returns:
             The stretched effects.

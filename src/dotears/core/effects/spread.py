@@ -49,8 +49,9 @@ def _refuse_thresholded(values: np.ndarray) -> None:
         smallest, usual = np.quantile(sizes, [0.02, 0.5])
         if smallest > _GAP * usual:
             raise InputError(
-                f"Many effects are exactly 0, and hardly any lies between 0 and {smallest:.2g}. So the small ones "
-                "were set to 0, and the noise cannot be estimated. Give the table from before that, or its errors."
+                f"Many effects are exactly 0, and hardly any lies between 0 and {smallest:.2g}. So the "
+                "small ones were set to 0, and the noise cannot be estimated. Give the table from before "
+                "that, or its errors."
             )
 
 
@@ -70,9 +71,9 @@ def _unshared(z: np.ndarray) -> np.ndarray:
 def _median_sizes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each column's standard deviation about zero from its median size, and the mask of rare genes.
 
-    A median of few values is noisy itself, and is drawn towards the other genes' as far as that noise explains
-    their differences. A rare gene has one and the same effect wherever it got no counts, so its median hides
-    its noise. Its error is at least the typical gene's.
+    A median of few values is noisy itself, and is drawn towards the other genes' as far as that noise
+    explains their differences. A rare gene has one and the same effect wherever it got no counts, so its
+    median hides its noise. Its error is at least the typical gene's.
     """
     is_rare = np.zeros(values.shape[1], dtype=bool)
     n_tied = max(2, int(_TIED_SHARE * len(values)))

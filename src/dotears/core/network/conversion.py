@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -44,7 +45,10 @@ def graphml(network: "nx.DiGraph") -> bytes:
 
     content = io.BytesIO()
     nx.write_graphml_xml(network, content, named_key_ids=True)
-    return content.getvalue()
+    # XML cannot hold most control characters, even escaped.
+    return re.sub(
+        rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda found: b"\\x%02x" % found[0][0], content.getvalue()
+    )
 
 
 def labelled_csv(table: pd.DataFrame, simulated: bool) -> bytes:

@@ -27,7 +27,7 @@ _CLEARANCE = 0.5  # between a gene and the others' edges, where genes are 1 apar
 def draw_network(
     network: "Network", edges: pd.DataFrame, n_edges: int, threshold: float, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw the first of a network's `edges`, as many as stay readable. There are `n_edges` above `threshold`."""
+    """Draw the first `edges`, as many as stay readable. There are `n_edges` above `threshold`."""
     ax, weighted = axes_or_new(ax, (8, 6)), network.weighted
     merged = merge_undirected(edges, network)
     drawn, n_edges = (

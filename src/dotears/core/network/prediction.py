@@ -65,7 +65,8 @@ def predicted(network: "Network", changes: pd.Series) -> pd.Series:
 def effects_through_edges(network: "Network") -> np.ndarray:
     """Return what the edges alone predict of every source's perturbation, source × gene.
 
-    It is `predicted` for all sources at once. Where a loop has no steady state, only the direct effects count.
+    It is `predicted` for all sources at once. Where a loop has no steady state, only the direct effects
+    count.
     """
     weights = sparse.csr_array(network.weights.to_numpy(np.float32))
     sources, own = network.weights.index, network.weights.columns.get_indexer(network.weights.index)

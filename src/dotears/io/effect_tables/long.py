@@ -110,7 +110,7 @@ def read_tests(sheet: Sheet) -> Tests:
 
 
 def without_extremes(log2_changes: np.ndarray, path: Path) -> np.ndarray:
-    """Return log2 fold changes with NaN for those that only say that a group had no counts, as scanpy's do."""
+    """Return log2 fold changes, with NaN where one only says that a group had no counts, as in scanpy."""
     is_extreme = np.abs(log2_changes) > _LARGEST_LOG2_CHANGE
     if is_extreme.any():
         log.info(

@@ -72,9 +72,9 @@ def rows_are_perturbations(matrix: EffectMatrix, name: str) -> bool:
     rows, columns = matrix.table.axes
     if rows.duplicated(keep=False).mean() > 0.5:
         raise InputError(
-            f"{name} has several rows for each of {format_names(rows[rows.duplicated()].unique(), 3)}. If they are "
-            "replicates of effects, average them. If they are samples with controls among them, give the file as "
-            "a screen, with `units` set to samples."
+            f"{name} has several rows for each of {format_names(rows[rows.duplicated()].unique(), 3)}. If "
+            "they are replicates of effects, average them. If they are samples with controls among them, "
+            "give the file as a screen, with `units` set to samples."
         )
     by_names = _perturbation_signs(rows, columns) - _perturbation_signs(columns, rows)
     tallness = len(rows) / len(columns)

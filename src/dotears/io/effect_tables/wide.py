@@ -32,7 +32,7 @@ def read_side_by_side(sheet: Sheet) -> Tests | None:
                 columns.setdefault(statistic, {})[heading[:cut].removeprefix("Perturbation ")] = column
                 break
     effect = next((key for key in headings.LOG2_EFFECTS if key in columns), None)
-    texts_ = [sheet.names(column) for column in np.flatnonzero(sheet.is_text)]
+    texts_ = [sheet.names(column) for column in np.flatnonzero(sheet.is_text).tolist()]
     if effect is None or not texts_ or any(key in headings.LOG2_EFFECTS for key in sheet.keys):
         return None
     # Symbols come before ids, which stand in where a symbol is shared.

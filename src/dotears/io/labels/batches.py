@@ -130,11 +130,11 @@ class _Cells:
     def groups(self, name: str) -> np.ndarray | None:
         """Return the codes of a column that divides the used cells into a few large groups."""
         column = self.obs[name]
-        most = np.count_nonzero(self.is_control) / _FEWEST_CONTROLS[self.screen.holds_samples]
+        most = int(self.is_control.sum()) / _FEWEST_CONTROLS[self.screen.holds_samples]
         if name in columns_named(self.obs, (*BATCH_KEYS, *FALLBACK_BATCH_KEYS)):
             most = len(column)
         elif BATCH_WORDS.search(words_of(name)):
-            most = np.count_nonzero(self.is_control) / 2
+            most = int(self.is_control.sum()) / 2
         elif pd.api.types.is_numeric_dtype(column):
             most = min(most, _MOST_NUMBERS)
         if len(column.array[self.is_control].unique()) > most:

@@ -100,9 +100,7 @@ def _placeholders(
         for guide, target in reference.items()
         if is_control(target)
     }
-    are_told_apart = CONTROLS in (by_name.get(guide.casefold()) for guide in named) or len(named) == len(
-        reference
-    )
+    are_told_apart = CONTROLS in named.values() or len(named) == len(reference)
     return [
         guide
         for guide, meaning in named.items()

@@ -1,9 +1,9 @@
 """The explanations of a response that compete with an edge, and that the rounds leave out.
 
-Another source may be the parent. Or there is no edge, and the linear model misleads in one of two ways. The gene
-may follow the source's mRNA without being caused by it, which only the source's own perturbation can refute.
-Or an indirect effect may be far from its prediction, which only a fit that ignores those predictions can refute.
-Each of the two has the prior odds at which the network's clear predictions fail in this screen.
+Another source may be the parent. Or there is no edge, and the linear model misleads in one of two ways. The
+gene may follow the source's mRNA without being caused by it, which only the source's own perturbation can
+refute. Or an indirect effect may be far from its prediction, which only a fit that ignores those predictions
+can refute. Each of the two has the prior odds at which the network's clear predictions fail in this screen.
 """
 
 from typing import NamedTuple

@@ -92,7 +92,7 @@ def update(block: GeneBlock, shared: Shared) -> Update:
 
 
 def conclude(block: GeneBlock, shared: Shared) -> tuple[Answer, Alternatives]:
-    """Return a block's part of the network after the last round, and the evidence against its alternatives."""
+    """Return a block's final part of the network, and the evidence against its alternatives."""
     old = block.candidates
     stated, fit, judged, _ = _fit(block, shared)
     solved = np.zeros_like(judged.log_odds)
@@ -112,7 +112,7 @@ def conclude(block: GeneBlock, shared: Shared) -> tuple[Answer, Alternatives]:
     variance = (stated * np.maximum(block.through_parents[:, None], 1) * fit.kept)[is_clear]
     n_failed = np.count_nonzero(fit.unexplained[is_clear] ** 2 > FAILED_Z**2 * variance)
     factors = np.array([own, without_paths])
-    return answer, Alternatives(gene + block.pairs.genes.start, source, factors, len(variance), n_failed)
+    return answer, Alternatives(gene + block.pairs.genes.start, source, factors, len(variance), int(n_failed))
 
 
 def _fit(

@@ -1,7 +1,7 @@
 """The pairs that are fitted jointly, and the normal site approximations of their priors.
 
-This is expectation propagation (Minka 2001). A site approximation is chosen so that the regression gives its weight
-the mean and variance that the true spike-and-slab prior would.
+This is expectation propagation (Minka 2001). A site approximation is chosen so that the regression gives its
+weight the mean and variance that the true spike-and-slab prior would.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -109,7 +109,8 @@ def advance(
     share = (1 - step[now]) / (old.precision[before] + 1 / variance[now])
     aim[now] += share * (old.shift[before] + mean[now] / variance[now])
     aim_variance[now] += share
-    # A doubtful edge would get a flat, sloping site approximation, down which collinear weights run away together.
+    # A doubtful edge would get a flat, sloping site approximation, down which collinear weights run away
+    # together.
     firm = np.abs(mean - aim) / (variance * np.maximum(np.abs(size), np.sqrt(variance)))
     precision = np.maximum(1 / aim_variance - 1 / variance, firm)
     precision = np.maximum(precision, _LEAST_PRECISION / (judged.slab[new] + size**2))

@@ -20,7 +20,7 @@ _STILL = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """The effects of all genes, and the activities of the sources, in every row. The active rows are sources, and after them the groups."""
+    """Every row's effects and activities. The active rows are the sources, and after them the groups."""
 
     effects: np.ndarray  # gene × row; 0 where nothing is known
     variances: np.ndarray  # gene × row; infinite where nothing is known, or the row perturbs the gene
@@ -45,7 +45,7 @@ class Equations:
 def equations_of(
     table: SortedEffects, activity: Activity, groups: list[Group], shares: np.ndarray
 ) -> Equations:
-    """Return the equations of a table that has at least one active row. `shares` has one value for each row."""
+    """Return the equations of a table with at least one active row. `shares` has a value for each row."""
     active = activity.sources
     own_row = np.append(active, [group.rows[0] for group in groups]).astype(int)
     own_gene = np.append(table.own_gene[active], [NONE] * len(groups)).astype(int)

@@ -29,7 +29,8 @@ def groups_of(
     """Return the groups of `find_modules`, without the members that lie at the end of a chain.
 
     Such a member's mRNA is moved by another, far enough to account at its share for what the two have in
-    common, and it moves no member in turn. It stays a source of its own, and so do two genes that pass their effects to each other.
+    common, and it moves no member in turn. It stays a source of its own, and so do two genes that pass their
+    effects to each other.
     """
     groups = []
     for name, members in structure.groups.items():

@@ -2,8 +2,8 @@
 
 If a perturbation moves a source's mRNA by a fraction ρ of the source's own push, it shows `share × ρ` of the
 source's response. Each such perturbation outside the source's group gives one estimate, with a t distribution
-for what other paths add. The prior of the groups' members is learned from them all. Any other gene is taken to
-act through its mRNA, unless several perturbations contradict that.
+for what other paths add. The prior of the groups' members is learned from them all. Any other gene is taken
+to act through its mRNA, unless several perturbations contradict that.
 """
 
 import numpy as np
@@ -33,7 +33,8 @@ def shares_of(
     loadings = structure.loadings.loc[general, table.genes].to_numpy().T / np.float32(table.unit)
     rows = np.flatnonzero(activity.active & (table.own_gene != NONE))
     logs = [
-        _log_likelihood(table, activity, row, group_of == group_of[row], scores, loadings) for row in rows
+        _log_likelihood(table, activity, row, group_of == group_of[row], scores, loadings)
+        for row in rows.tolist()
     ]
     likelihood = softmax(np.reshape(logs, (len(rows), len(_SHARES))), axis=1)
 
