@@ -127,8 +127,8 @@ class GroupsAndProgrammes(Analysis):
         own = own_entries(split_names(table.index, effects.values.columns), table.columns)
         title = "Denoised effects (× is significant in the raw effects)"
         drawing.draw_heatmap(table, own, effects.direction, self.findings.unit, title, ax)
-        rows, columns = np.nonzero(self.result.is_significant)
-        ax.scatter(columns, rows, s=6, marker="x", color="0.15", linewidths=0.5)
+        y, x = np.nonzero(self.result.is_significant)
+        ax.scatter(x, y, s=6, marker="x", color="0.15", linewidths=0.5)
         return {"modules": figure}
 
     def page(self) -> Iterator[Block]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from dotears.core.effects.effects import Effects
 from dotears.core.effects.statistics import MOVED_Z, z_scores
@@ -14,6 +15,7 @@ OWN_CHANGE = "it looks like the change of the target itself, measured under anot
 
 _OTHER_GUIDES_Z = 2.5
 _CLEAR_Z = 4.0
+_LEVEL = 0.05  # the chance that noise makes any other perturbation seem to move a gene
 _MOSTLY_MEASURED = 0.5  # of the targets; in a screen of enhancers, a target's one gene is the finding
 _SMALL_OWN_CHANGE = 0.1  # the quantile of the measured targets' changes, below which none looks like theirs
 _OTHERS_SHARE = 0.1  # of an effect; a gene that other perturbations move as far is regulated
@@ -89,10 +91,11 @@ def _likely_own_genes(effects: Effects, rows: np.ndarray) -> dict[int, int]:
         return {}
     values, errors, found = effects.values.to_numpy(), effects.errors.to_numpy(), {}
     sign, least = 1 if effects.direction == "up" else -1, own.quantile(_SMALL_OWN_CHANGE)
+    beyond_luck = -ndtri(_LEVEL / 2 / len(values))
     for row in np.unique(rows[~is_measured[rows] & effects.is_single[rows]]).tolist():
         gene = int((sign * z_scores(values[row], errors[row])).argmax())
         change, z = np.abs(values[:, gene]), z_scores(values[:, gene], errors[:, gene])
-        movers = np.flatnonzero((np.abs(z) > _CLEAR_Z) & (change > _OTHERS_SHARE * change[row]))
+        movers = np.flatnonzero((np.abs(z) > beyond_luck) & (change > _OTHERS_SHARE * change[row]))
         is_alone = all(effects.values.index[row] in effects.parts[mover] for mover in movers)
         is_as_far = change[row] + MOVED_Z * errors[row, gene] > least
         if is_alone and is_as_far and sign * z[row] > _CLEAR_Z:

@@ -33,10 +33,12 @@ def with_combinations(screen: Screen, min_cells: int) -> tuple[Screen, int]:
     ends = np.sort(indices[starts[multiplicity == 2, None] + np.arange(2)], axis=1)
     keys, pair, counts = np.unique(ends @ [n, 1], return_inverse=True, return_counts=True)
     first, second = np.divmod(keys, n)
-    is_intended = np.min([counts, singles[first], singles[second]], axis=0) >= min_cells
+    is_intended = counts >= min_cells
     if n_several < _HIGH_MULTIPLICITY * n_perturbed and not screen.holds_samples:
         by_chance = 2 * counts.sum() * (singles[first] / singles.sum()) * (singles[second] / singles.sum())
         is_intended &= counts > _ENRICHED * by_chance + 2 * np.sqrt(counts)
+    else:  # without its singles, only the joint regression can take a pair apart
+        is_intended &= np.minimum(singles[first], singles[second]) >= min_cells
     n_doublets = int(n_several - counts[is_intended].sum())
     if n_doublets >= _HIGH_MULTIPLICITY * n_perturbed:
         return screen, 0

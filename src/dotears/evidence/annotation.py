@@ -150,7 +150,7 @@ def _resolve(
     wanted = {folded(name) for name in names}
     matches: dict[str, set[tuple[int, str]]] = defaultdict(set)
     known: dict[str, str] = {}  # the ids of earlier tables → their gene
-    place_of: dict[str, tuple[str, int, int]] = {}
+    place_of: dict[str, tuple[str, float, float]] = {}
     for number, table in enumerate(tables):
         ranks = {"symbol": -number, "ids": 1, "former": 2, "aliases": 3}
         genes = []

@@ -114,7 +114,7 @@ def _responses(
 ) -> grouping.Responses:
     rows, genes = _order(effects)
     own = effects.target_columns[rows]
-    own = np.where(own >= 0, np.argsort(genes)[own], own)
+    own = np.where(own >= 0, np.argsort(genes)[own.clip(0)], -1)
     return grouping.specific_responses(table, programmes, posterior, general, own)
 
 

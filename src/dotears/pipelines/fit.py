@@ -27,7 +27,7 @@ _NEEDS_CELLS = "It needs cells of genes that are both perturbed and measured."
 def create_pipeline() -> Pipeline:
     """Return the pipeline `fit`."""
     inputs = ["cells", "effects", "params:method", "params:fit", "params:time_limit"]
-    fitting = {
+    fitting: dict[Callable, list[str]] = {
         dotears_with_controls: inputs,
         dotears_without_controls: inputs,
         posterior: inputs,

@@ -131,7 +131,7 @@ def _shared(state: State, equations: Equations) -> Shared:
         parents = np.where(np.isnan(parents), fitted.toarray(), parents)
     scores = np.vstack([state.factors.scores * equations.row_error, np.ones_like(equations.row_error)])
     return Shared(
-        regressors=regressors_of(parents, fitted, equations.own_row, scores),
+        regressors=regressors_of(parents, fitted, equations.perturbed, equations.own_row, scores),
         fitted_squares=fitted.power(2),
         activity=equations.activity,
         perturbed=equations.perturbed,

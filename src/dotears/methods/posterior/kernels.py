@@ -19,14 +19,14 @@ def propagate(
     weights: Sparse,
     parents: np.ndarray,
     fitted: Sparse,
-    own_row: np.ndarray,
+    is_set: np.ndarray,
     residuals: np.ndarray,
     predicted: np.ndarray,
     passed: np.ndarray,
 ) -> None:
     """Take the parents' measured share from `residuals`, and add their fitted share to `predicted`.
 
-    `passed` gets the squares of the fitted shares, but for that of a parent in its own row.
+    `passed` gets the squares of the fitted shares, but for the entries that a perturbation `is_set` on.
     """
     starts, sources, sizes = weights
     pointers, rows, values = fitted
@@ -40,7 +40,7 @@ def propagate(
             for entry in range(pointers[source], pointers[source + 1]):
                 row, effect = rows[entry], weight * values[entry]
                 predicted[gene, row] += effect
-                if row != own_row[source]:
+                if not is_set[entry]:
                     passed[gene, row] += effect * effect
 
 

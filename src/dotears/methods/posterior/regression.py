@@ -22,6 +22,7 @@ class Regressors:
 
     parents: np.ndarray  # source × row, as measured
     fitted: sparse.csr_array  # source × row, as the network predicts them
+    is_set: np.ndarray  # for each entry of `fitted`: the row perturbs the source, so no path leads to it
     own_row: np.ndarray  # of each source
     scores: np.ndarray  # row × factor
     score_products: np.ndarray  # row × pair of factors, in the order of `np.tril_indices`
@@ -56,11 +57,13 @@ class Regression:
 
 
 def regressors_of(
-    parents: np.ndarray, fitted: sparse.csr_array, own_row: np.ndarray, scores: np.ndarray
+    parents: np.ndarray, fitted: sparse.csr_array, perturbed: sparse.csr_array, own_row: np.ndarray, scores: np.ndarray
 ) -> Regressors:
     """Return the regressors, given factor × row `scores`."""
     first, second = np.tril_indices(len(scores))
-    return Regressors(parents, fitted, own_row, scores.T.copy(), (scores[first] * scores[second]).T)
+    places = (np.ravel_multi_index(each.tocoo().coords, fitted.shape) for each in (fitted, perturbed))
+    is_set = np.isin(next(places), next(places), kind="sort")
+    return Regressors(parents, fitted, is_set, own_row, scores.T.copy(), (scores[first] * scores[second]).T)
 
 
 def regress(
@@ -81,7 +84,7 @@ def regress(
     fitted = regressors.fitted.indptr, regressors.fitted.indices, regressors.fitted.data
     residuals, (predicted, passed) = effects.copy(), np.zeros((2, n_genes, n_rows), dtype=np.float32)
     weights = starts, candidates.source, candidates.weight
-    kernels.propagate(weights, regressors.parents, fitted, regressors.own_row, residuals, predicted, passed)
+    kernels.propagate(weights, regressors.parents, fitted, regressors.is_set, residuals, predicted, passed)
     precision, response = 1 / (variances + path_relative_sd**2 * passed), residuals + predicted
 
     first, second = np.tril_indices(rank)
