@@ -7,12 +7,14 @@ import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import anndata
 import numpy as np
 import pandas as pd
 import pytest
 
+from dotears.core.effects.effects import Effects
 from dotears.core.square import CONTROL
 from dotears.simulation.generators.counts import CountDesign, count_screen
 
@@ -38,6 +40,19 @@ def shared():
 @pytest.fixture(scope="session")
 def papalexi():
     return _shared("screens/papalexi2021.h5ad")
+
+
+@pytest.fixture(scope="session")
+def complexes():
+    """The first simulated screen of complexes, with what is true of it."""
+    stored = np.load(min(_shared("benchmarks/complexes").glob("*.npz")))
+    genes = [f"G{number:04}" for number in range(stored["values"].shape[1])]
+    names = ("values", "errors", "true_effects", "truth")
+    values, errors, true_effects, truth = (
+        pd.DataFrame(stored[n], genes[: len(stored[n])], genes) for n in names
+    )
+    effects = Effects(values, errors, simulated=True)
+    return SimpleNamespace(effects=effects, true_effects=true_effects, truth=truth, unit=stored["unit"])
 
 
 @pytest.fixture(scope="session")

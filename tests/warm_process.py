@@ -21,9 +21,9 @@ def warm_up():
     from dotears.pipeline_registry import register_pipelines
 
     for module in (
-        *("kedro.framework.cli.cli", "kedro.framework.cli.project", "kedro_datasets.pandas.parquet_dataset"),
+        *("kedro.framework.cli.cli", "kedro.framework.cli.project", "dotears.validation"),
         *("mlflow.store.tracking.sqlalchemy_store", "mlflow.store.model_registry.sqlalchemy_store"),
-        *("dotears.settings", "dotears.report.page", "scipy.stats", "pyarrow.dataset", "pandas.io.parquet"),
+        *("dotears.settings", "dotears.report.page", "scipy.stats"),
     ):
         importlib.import_module(module)
     importlib.import_module("sqlalchemy.orm").configure_mappers()

@@ -11,6 +11,7 @@ from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.verdict import reach_verdict
 from dotears.core.effects.effects import LOG2_FOLD_CHANGE, Effects
 from dotears.core.network.network import Network
+from dotears.evidence.annotation import AnnotationOptions, annotate
 from dotears.methods.registry import METHODS
 
 
@@ -77,8 +78,9 @@ def judge(as_network, as_effects):
         }
         fits = {name: [network] * 2 if held_out else [] for name, network in networks.items()}
         networks = {name: network for name, network in networks.items() if isinstance(network, Network)}
+        annotation = annotate(genes, AnnotationOptions(source="none"), None, whole.var)
         scores = held_out_scores(fits, whole, halves, options)
-        edges = shortlist(scores, networks, fits, whole, halves, evidence or Evidence(), options)
+        edges = shortlist(scores, networks, fits, whole, halves, evidence or Evidence(), options, annotation)
         verdict = reach_verdict(scores, edges, next(iter(networks.values())), whole)
         return SimpleNamespace(scores=scores.set_index(["method", "score"]), shortlist=edges, verdict=verdict)
 

@@ -3,14 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from dotears.analyses.study import evaluate
 
+import dotears
 from dotears.analyses.evidence import Evidence
 from dotears.analyses.held_out.table import held_out_scores
 from dotears.analyses.options import TrustOptions
 from dotears.analyses.shortlist.doubts import middle_genes
 from dotears.analyses.shortlist.selection import shortlist
 from dotears.core.effects.effects import Effects
+from dotears.evidence.annotation import Annotation
 from dotears.evidence.links import Links, pair_table
 from dotears.methods.fitting import fit_method
 from dotears.methods.settings import FitSettings
@@ -35,7 +36,7 @@ def test_a_row_has_all_the_evidence(judge, as_network):
         string=Links("STRING", pair_table([("B", "A", 0.8)])),
         references=[Links("known", pair_table([("B", "A", 1)], directed=True), directed=True)],
     )
-    var = pd.DataFrame({"chromosome": ["1", "1", "1", "2", "3"], "start": [0, 9e3, 5e6, 0, 0]}, GENES[:5])
+    var = pd.DataFrame({"chromosome": ["1", "1", "1", "2", "2"], "start": [0, 9e6, 5e6, 0, 9e3]}, GENES[:5])
     network = with_odds(as_network, CHAIN, np.arange(8, 0, -1)[:, None])
 
     result = judge(
@@ -43,7 +44,7 @@ def test_a_row_has_all_the_evidence(judge, as_network):
     )
 
     row = result.shortlist.iloc[0]
-    assert listed(result) == ["AB", "BC", "DE"]
+    assert listed(result) == ["AB", "BC"]  # D and E are neighbours
     numbers = [
         "probability",
         "effect",
@@ -57,12 +58,8 @@ def test_a_row_has_all_the_evidence(judge, as_network):
         [1 / (1 + np.exp(-8)), -1, -1.1386, -1, -10, 0, 0.8], abs=1e-4
     )
     assert row[["in_known", "reversed_in_known"]].tolist() == [False, True]
-    assert result.shortlist["neighbour"].tolist() == [True, False, False]
-    assert (
-        row["summary"].startswith("Loss of A lowers B by 50%, in both halves")
-        and "neighbours" in row["summary"]
-    )
-    assert "raises E 2.0-fold" in result.shortlist["summary"].iloc[2]
+    assert result.shortlist["neighbour"].tolist() == [False, False]
+    assert row["summary"].startswith("Loss of A lowers B by 50%, in both halves")
 
 
 def test_an_empty_shortlist_has_the_same_header(judge):
@@ -132,13 +129,20 @@ def test_an_effect_in_one_half_only_stays_out(as_effects, as_network):
     fits, options = {"dotears": [network] * 2}, TrustOptions(shuffles=100)
     scores = held_out_scores(fits, whole, halves, options)
 
-    edges = shortlist(scores, {"dotears": network}, fits, whole, halves, Evidence(), options)
+    edges = shortlist(scores, {"dotears": network}, fits, whole, halves, Evidence(), options, Annotation())
 
     assert sorted(edges["source"]) == ["A", "B"]
     assert (
         len(
             shortlist(
-                scores, {"dotears": network}, fits, whole, halves, Evidence(), replace(options, shortlist=1)
+                scores,
+                {"dotears": network},
+                fits,
+                whole,
+                halves,
+                Evidence(),
+                replace(options, shortlist=1),
+                Annotation(),
             )
         )
         == 1
@@ -153,7 +157,7 @@ def test_a_table_of_noise_gives_no_shortlist(method, errors):
     effects = Effects(values, None if errors is None else values * 0 + errors)
     networks, fits = {method: fit_method(effects, method, FitSettings())}, {method: ()}
     scores = held_out_scores(fits, effects, None, TrustOptions())
-    assert shortlist(scores, networks, fits, effects, None, Evidence(), TrustOptions()).empty
+    assert shortlist(scores, networks, fits, effects, None, Evidence(), TrustOptions(), Annotation()).empty
 
 
 def test_a_tables_shortlist_says_that_it_is_untested(judge):
@@ -186,9 +190,9 @@ def test_outliers_in_a_table_whose_targets_did_not_move_give_no_shortlist():
     names = [f"G{number}" for number in range(80)]
     values = pd.DataFrame(np.random.default_rng(0).standard_t(3, (40, 80)), names[:40], names)
     assert values.abs().max(axis=None) > 10
-    assert evaluate(Effects(values, values * 0 + 1), methods=["mean-difference"]).shortlist.empty
+    assert dotears.validate(Effects(values, values * 0 + 1), analyses=[], string="none").shortlist.empty
 
 
 def test_a_table_of_one_perturbation_has_a_shortlist():
     values = pd.DataFrame([[-2, -1, 0, 0.0]], ["A"], list("ABCD"))
-    assert listed(evaluate(Effects(values, values * 0 + 0.1))) == ["AB"]
+    assert listed(dotears.validate(Effects(values, values * 0 + 0.1), analyses=[], string="none")) == ["AB"]

@@ -6,24 +6,25 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from dotears.analyses.study import evaluate
 
+import dotears
 from dotears.analyses.grid import Grid, Measured
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
-from dotears.analyses.options import TrustOptions
-from dotears.cells.prepared import prepare_screen
 from dotears.effects import effects_of, shuffled_labels
-from dotears.io.options import ScreenOptions
-from dotears.io.reading import read_screen, screen_of
+from dotears.io.reading import screen_of
 from dotears.simulation.generators.counts import CountDesign, count_screen
 
 SMALL = CountDesign(genes=20, controls=1000, bystanders=20)
-QUICK = TrustOptions(shuffles=1000)
 
 
-def study(data):
-    with read_screen(data, ScreenOptions()) as screen:
-        return evaluate(screen, prepare_screen(data, ScreenOptions()), options=QUICK)
+def study(data, **options):
+    return dotears.validate(data, analyses=[], string="none", trust={"shuffles": 1000, **options})
+
+
+def as_anndata(screen):
+    targets = np.where(screen.target < 0, "control", np.array(screen.genes)[screen.target])
+    obs = pd.DataFrame({"gene": targets}).rename(index=str)
+    return anndata.AnnData(screen.counts, obs=obs, var=pd.DataFrame(index=list(screen.genes)))
 
 
 def pairs(edges):
@@ -39,6 +40,27 @@ def test_known_biology_holds_up_and_is_shortlisted(shared, name, known):
     assert [result.verdict["answers"][question] for question in ("real", "which_way")] == ["yes", "yes"]
     assert known <= pairs(result.shortlist)
     assert not result.verdict["failed"]
+    assert result.verdict["answers"]["direct"] == "yes"
+
+
+def test_the_first_rows_of_papalexi_are_the_known_ones_and_name_the_group(papalexi):
+    first = study(papalexi).shortlist.head(10).set_index(["source", "target"])["acts_with"]
+    assert first["SMAD4", "FN1"] == ""
+    for gene in ("PSMB9", "UBE2L6"):
+        assert set(first["STAT1", gene].split(", ")) == {"JAK2", "IFNGR1", "IFNGR2"}
+
+
+def test_an_enhancers_gene_leads_the_edges_and_the_shortlist(shared):
+    result = study(shared("screens/schraivogel2020.h5ad"))
+    edges = result.networks["posterior"].edges()
+    assert pairs(edges.head(1)) == pairs(result.shortlist.head(1)) == {("HS2", "HBE1")}
+    assert ("MYC", "GATA1") not in pairs(edges)
+
+
+def test_normans_shortlist_has_its_strongest_sources_and_no_gene_under_two_names(shared):
+    edges = study(dotears.read_effects(shared("tables/norman2019_singles.csv.gz"))).shortlist
+    assert {"CEBPA", "KLF1"} <= set(edges["source"])
+    assert ("KIAA1804", "RP5-862P8.2") not in pairs(edges)
 
 
 def test_a_stray_guide_puts_nothing_on_the_shortlist(papalexi):
@@ -47,8 +69,7 @@ def test_a_stray_guide_puts_nothing_on_the_shortlist(papalexi):
     data.obs.loc[stray, "gene"] = "CMTM6"
     data.obs["guide"] = data.obs["guide"].astype(str).mask(stray, "CMTM6g9")
 
-    with read_screen(data, ScreenOptions()) as screen:
-        edges = evaluate(screen, options=replace(QUICK, shortlist=1000)).shortlist
+    edges = study(data, shortlist=1000).shortlist
 
     assert stray.sum() > 100 and len(edges) > 10
     assert "CMTM6" not in edges["source"].tolist()
@@ -58,7 +79,7 @@ def test_the_shortlist_of_a_simulation_is_true_and_direct():
     simulated = count_screen(SMALL, np.random.default_rng(0))
     truth = pd.DataFrame(simulated.weights, simulated.screen.genes, simulated.screen.genes)
 
-    edges = evaluate(screen_of(simulated.screen), options=QUICK).shortlist
+    edges = study(as_anndata(simulated.screen)).shortlist
 
     assert len(edges) >= 10
     assert np.mean([truth.at[pair] != 0 for pair in pairs(edges)]) >= 0.9
@@ -66,7 +87,7 @@ def test_the_shortlist_of_a_simulation_is_true_and_direct():
 
 def test_hidden_states_and_a_small_panel_give_no_verdict_and_no_shortlist():
     screen = count_screen(replace(SMALL, edges_per_gene=0, bystanders=0), np.random.default_rng(0)).screen
-    result = evaluate(replace(screen_of(screen), totals=None), options=QUICK)
+    result = study(as_anndata(screen))
     assert not result.verdict["held_up"] and not result.verdict["failed"] and result.shortlist.empty
 
 

@@ -5,9 +5,17 @@ import pytest
 
 from dotears.analyses.shortlist.summary import summary
 
-UNKNOWN = dict.fromkeys(["guides", "feedback", "middle_gene", "neighbour"], np.nan)
+UNKNOWN = dict.fromkeys(["guides", "feedback", "middle_gene", "guides_agreeing"], np.nan)
 EDGE = SimpleNamespace(
-    source="A", target="B", effect=-1, unit="log2 fold change", held_out=True, simulated=False, **UNKNOWN
+    source="A",
+    target="B",
+    effect=-1,
+    unit="log2 fold change",
+    held_out=True,
+    simulated=False,
+    acts_with="",
+    one_guide=False,
+    **UNKNOWN,
 )
 
 
@@ -21,4 +29,5 @@ EDGE = SimpleNamespace(
     ],
 )
 def test_a_source_that_did_not_move_its_own_way_is_named(direction, own_effect, caveat):
-    assert summary(EDGE, direction, own_effect).endswith(f"by 50%, in both halves of the cells{caveat}.")
+    effects = SimpleNamespace(direction=direction, details={})
+    assert summary(EDGE, effects, own_effect).endswith(f"by 50%, in both halves of the cells{caveat}.")

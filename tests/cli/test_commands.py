@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 from dataclasses import fields
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
 import dotears
 from dotears.analyses.truth import shd
@@ -31,7 +33,10 @@ def run(*arguments):
 def test_every_ending_holds_the_network_of_the_library():
     expected = dotears.fit("screen.h5ad", method="dotears", l1=0.01)
     for ending in ("csv", "npy", "graphml", "npz"):
-        assert run("fit", "--data", "screen.h5ad", "--out", f"new/w.{ending}", "--l1", "0.01").exit_code == 0
+        assert (
+            run("fit", "--data", "screen.h5ad", "--out", f"new/w.{ending}", "--lambda1", "0.01").exit_code
+            == 0
+        )
     as_text = expected.edges().replace("=1+1", "'=1+1")
     assert "'=1+1" in as_text.to_numpy()
     pd.testing.assert_frame_equal(pd.read_csv("new/w.csv"), as_text, check_dtype=False)
@@ -113,3 +118,37 @@ def test_a_normalised_file_beside_a_table_is_refused(tmp_path):
     (tmp_path / "t.csv").write_text("perturbation,A,B\nA,-2,-1\nB,0.1,-2\n")
     result = run("fit", "--effects", "t.csv", "--normalised-file", "screen.h5ad", "--out", "w.csv")
     assert result.exit_code == 1 and "`normalised_file` says how to read cells" in result.stderr
+
+
+def test_an_option_that_the_method_does_not_read_names_the_method_that_does():
+    result = run("fit", "screen.h5ad", "--out", "w.csv", "--l1", "0.2")
+    assert result.exit_code == 1 and "posterior" in result.stderr and "dotears" in result.stderr
+
+
+def test_the_default_method_is_posterior_and_takes_values_that_are_not_counts(small_screen):
+    screen = small_screen()
+    edges = dotears.fit(screen).edges().head(5)
+    screen.X = stats.zscore(np.log1p(screen.X))
+    screen.write_h5ad("scaled.h5ad")
+    assert run("fit", "scaled.h5ad", "--out", "w.npz").exit_code == 0
+    network = dotears.Network.load("w.npz")
+    assert network.method == "posterior" and len(network.edges().merge(edges, on=["source", "target"])) >= 4
+
+
+def test_doubles_and_a_plan_from_a_table(tmp_path):
+    rows = ["perturbation,X,Y,Z", "A,2,0,1", "B,0,2,1", "A+B,4,4,4"]
+    long = pd.read_csv(io.StringIO("\n".join(rows))).melt(
+        "perturbation", var_name="gene", value_name="log2FC"
+    )
+    long.assign(lfcSE=0.1).to_csv("all.csv", index=False)
+    long.assign(lfcSE=0.1).query("perturbation != 'B'").to_csv("few.csv", index=False)
+    assert "synergy" in run("interactions", "all.csv", "--out", "found.csv").stdout
+    assert pd.read_csv("found.csv")["double"].tolist() == ["A+B"]
+    assert "Add the rows of B" in run("interactions", "few.csv").stderr.replace("'", "")
+    assert run("predict", "all.csv", "A", "--out", "a.csv").exit_code == 0
+    assert dotears.read_effects("a.csv").values.loc["A", "X"] == pytest.approx(2, abs=0.1)
+    assert "never perturbed" in run("predict", "all.csv", "A+X", "--out", "b.csv").stderr
+    assert "cells_each" in run("plan", "all.csv").stderr
+    assert run("effects", "screen.h5ad", "--out", "effects.h5ad").exit_code == 0
+    assert run("plan", "effects.h5ad", "--cells", "900", "--out", "plan.csv").exit_code == 0
+    assert pd.read_csv("plan.csv")["cells"].sum() == 900

@@ -79,7 +79,7 @@ def test_a_table_may_lack_a_header_or_mark_it_like_a_comment(file):
     [
         ("\n \n", "is empty"),
         ("a,b\n", "no rows"),
-        (b"PK\x03\x04", "Save the sheet as CSV"),
+        (b"PK\x03\x04", "Unpack it"),
         (b"\x89HDF\0\0\0\1abcdefgh", "not a text file"),
         ("a,b\n1,2\n1,2\n1,2,3\n", "Line 4"),
         ("a,a\n1,2\n", "two columns named 'a'"),

@@ -36,7 +36,7 @@ def test_a_folder_that_was_moved_or_copied_takes_a_new_run_and_keeps_the_old(pro
     flags = ["--string=none", "--cache", project.cache, "--l1=0.2", "--param=time_limit=0"]
     project.call("dotears", "validate", released / "screen.h5ad", "--out", new, *flags, page=False)
     assert {file: file.stat().st_mtime_ns for file in old.rglob("*")} == left_behind
-    assert dotears.Network.load(new / "network.npz").parameters["l1"] == 0.2
+    assert dotears.Network.load(new / "networks/dotears.npz").parameters["l1"] == 0.2
 
     shutil.rmtree(old, ignore_errors=True)
     client = MlflowClient(f"sqlite:///{str(new).replace('%', '%25')}/mlflow.db")

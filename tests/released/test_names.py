@@ -1,4 +1,4 @@
-"""Every name, flag, parameter, pipeline, dataset type and output file of the first release's reference."""
+"""Every name, flag, parameter, pipeline and output file of the first release's reference."""
 
 import inspect
 import json
@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
-from kedro.io import DataCatalog
 from matplotlib.figure import Figure
 
 import dotears
@@ -26,7 +25,7 @@ FITTING = "l1 method normalised-file restarts scheduler seed solver threads time
 FLAGS = {
     "inspect": READING,
     "fit": f"{READING} {FITTING} data lambda1 out threshold",
-    "validate": f"{READING} {FITTING} baseline cache env guide-key lambda1 out param reference "
+    "validate": f"{READING} {FITTING} baselines cache env guide-key lambda1 out param reference "
     "split-by string threshold",
 }
 METHOD_NAMES = """
@@ -35,7 +34,7 @@ METHOD_NAMES = """
     direct-lingam
 """
 STEPS = "ingest select fit de string score trust report"
-TABLES = "areas checks curves differential_expression gene_selection held_out_scores knockdowns"
+TABLES = "areas checks curves differential_expression gene_selection held_out_scores"
 TABLES += " same_cell_scores"
 FIGURES = "edge held_out network precision_recall_de weight_against_r2"
 
@@ -60,7 +59,6 @@ def test_parameters_keep_their_defaults():
 
     released = yaml.safe_load((HERE / "parameters.yml").read_text())
     assert flat(released).items() <= flat(complete(released)).items()
-    # Left out, `method` is still dotears on cells; the study below checks that.
     # Left out, `fit.l1` is each method's own, which is still 0.1 for dotears.
     by_default = released | {"method": None, "fit": released["fit"] | {"l1": None}}
     by_default["string"] = released["string"] | {"species": None}  # the genes' names decide
@@ -114,8 +112,7 @@ def test_inspect_and_fit(released, monkeypatch):
     assert len(nx.read_graphml("w.graphml").edges) == len(dotears.Network.load("w.npz").edges())
 
 
-def test_the_study_with_the_released_catalog_and_parameters(project, released):
-    shutil.copy(HERE / "catalog.yml", project.path / "conf" / "local")
+def test_the_study_with_the_released_parameters(project, released):
     shutil.copy(HERE / "parameters.yml", project.path / "conf" / "local")
     study = {"file": released / "screen.h5ad", "results": "results", "trust__resamples": 10}
     project.run("--pipeline", "validation", **study, page=True)
@@ -141,29 +138,3 @@ def test_the_study_with_the_released_catalog_and_parameters(project, released):
     assert (run.data.params["method"], run.data.params["fit.l1"]) == ("dotears", "0.1")
     assert run.data.params["fingerprint.file"]
     assert (project.path / "data/09_tracking" / run.info.run_id / "artifacts/edges.csv").is_file()
-
-
-def test_every_dataset_type_loads_and_saves_from_a_users_catalog(released):
-    text = (HERE / "catalog.yml").read_text().replace("${globals:results}", ".")
-    entries = yaml.safe_load(text.replace("${globals:screen}", "screen-402081"))
-    entries = {name: entry for name, entry in entries.items() if "filepath" in entry and "simul" not in name}
-    types = {entry["type"].removeprefix("dotears.datasets.") for entry in entries.values()}
-    assert types == {
-        f"{name}Dataset" for name in ("Atomic", "Cells", "Folder", "Links", "Network", "Networks")
-    }
-
-    def catalog_in(folder):
-        placed = {
-            name: entry | {"filepath": f"{folder}/{entry['filepath']}"} for name, entry in entries.items()
-        }
-        return DataCatalog.from_config(placed)
-
-    old, new = catalog_in(released / "study"), catalog_in(released / "copy")
-    for name in entries:
-        new.save(name, old.load(name))
-    assert new.load("edges").equals(old.load("edges"))
-    assert new.load("metrics") == json.loads(new.load("results")["metrics.json"])
-    assert new.load("compared_networks")["dotears"].weights.equals(new.load("network").weights)
-    assert new.load("string_links").unavailable == "STRING was turned off."
-    assert new.load("cells").path == old.load("cells").path
-    assert {"screen", "extract"} <= set(dir(new.load("cells")))

@@ -1,29 +1,18 @@
 """A small screen with known edges and hostile gene names, studied by the real producers."""
 
-import inspect
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from anndata import AnnData
 
-from dotears.analyses.findings import Findings
+import dotears
 from dotears.analyses.held_out.fits import NoFit
-from dotears.analyses.options import TrustOptions
-from dotears.analyses.registry import ANALYSES
-from dotears.cells.prepared import prepare_screen
 from dotears.core.effects.effects import Effects
-from dotears.effects import effects_with_halves
-from dotears.evidence.de.table import DEOptions, differential_expression
 from dotears.evidence.links import Links, pair_table
-from dotears.evidence.string.lookup import StringOptions
-from dotears.io.options import ScreenOptions
-from dotears.io.reading import read_screen
-from dotears.methods.fitting import fit_method
-from dotears.methods.registry import METHODS
-from dotears.methods.settings import FitSettings
 from dotears.report.page import render
+from dotears.study import fits
 
 PERTURBED = ["</script><b>x", "$x^$", "=1+1", "STAT1", "STAT10", "__proto__", "<!--<script>", "ALONE"]
 READOUTS = ["SEPT2", 'two "words", more', *(f"R{number}" for number in range(30))]
@@ -37,7 +26,6 @@ EDGES = {
     **{(PERTURBED[number % 7], gene): 0.4 + number / 50 for number, gene in enumerate(READOUTS[:14])},
 }
 N_CONTROLS, N_CELLS = 600, 90
-TRUST = TrustOptions(shuffles=200)
 
 
 def _cells():
@@ -55,54 +43,34 @@ def _cells():
     return AnnData(values[:, :-1].astype(np.float32), obs=obs, var=var, uns={"simulated": True})
 
 
-def study(data, methods, *, string=None, references=(), trust=TRUST):
-    """Return the findings on cells or on a table of effects. The first method is the chosen one."""
-    effects, halves, prepared, de, paper = data, None, None, pd.DataFrame(), {}
-    if not isinstance(data, Effects):
-        with read_screen(data, ScreenOptions()) as screen:
-            effects, halves = effects_with_halves(screen)
-        prepared = prepare_screen(data, ScreenOptions())
-        de = differential_expression(prepared.screen(), DEOptions())
-    networks, fits = {}, {}
-    for name in methods:
-        parts = [effects, *(halves or ())]
-        if prepared and METHODS[name].fit_cells:
-            parts = [prepared.screen(), prepared.fold(0)[0], prepared.fold(1)[0]]
-        networks[name], *fits[name] = (fit_method(part, name, FitSettings(threads=1)) for part in parts)
-    network = networks[methods[0]]
-    given = {"effects": effects, "network": network, "networks": networks, "de": de, "screen": None}
-    given |= {"string": string, "references": references, "network_without_controls": None}
-    given |= {"condition_effects": {}, "condition_networks": {}}
-    if prepared:
-        fits["gies"] = [NoFit("It reached its time limit of 9 s.", timed_out=True)] * 2
-        without_controls = fit_method(prepared.screen(), "dotears-without-controls", FitSettings(threads=1))
-        given |= {"screen": prepared.screen(), "network_without_controls": without_controls}
-        paper = {
-            "summary": prepared.summary,
-            "selection": prepared.selection,
-            "failures": {"gies": fits["gies"][0].cause, "golem-ev": "It ran out of <b>memory</b>."},
-        }
-    results = given | {"halves": halves, "half_fits": fits, "prepared": prepared, "trust": trust}
-    results |= {"held_out_de": pd.DataFrame(), "confidence": network.edges()}
-    for analysis in ANALYSES:
-        wanted = inspect.signature(analysis.compute).parameters if analysis.compute else [None]
-        if set(wanted) <= set(results):
-            results[analysis.name] = analysis.compute(**{name: results[name] for name in wanted})
-    options = {"de": DEOptions(), "string": StringOptions(), "trust": trust}
-    return Findings(
-        name="<i>screen</i>.h5ad",
-        results=results,
-        parameters={"file": "/home/someone/screen.h5ad", **{k: asdict(v) for k, v in options.items()}},
-        **given,
-        **paper,
-    )
+def study(data, methods, string, reference=None):
+    """Return the findings of a study of these methods alone, the chosen one first, with this evidence."""
+    failing = {
+        "gies": NoFit("It reached its time limit of 9 s.", timed_out=True),
+        "golem-ev": NoFit("It ran out of <b>memory</b>."),
+    }
+    try_fit = fits._try_fit
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            fits,
+            "_try_fit",
+            lambda task, on: (failing[task[0]], []) if task[0] in failing else try_fit(task, on),
+        )
+        patch.setattr("dotears.pipelines.fit._compared", lambda *_: methods)
+        patch.setattr("dotears.pipelines.string._linked_genes", lambda *_: [])
+        patch.setattr("dotears.pipelines.string.string_links", lambda *_: string)
+        patch.setattr("dotears.pipelines.string.reference_links", lambda *_: reference)
+        options = {"string": __file__, "references": [__file__] * bool(reference), "time_limit": 0}
+        found = dotears.validate(data, method=methods[0], trust={"shuffles": 200, "resamples": 0}, **options)
+    parameters = found.findings.parameters | {"file": "/home/someone/screen.h5ad"}
+    return replace(found.findings, name="<i>screen</i>.h5ad", parameters=parameters)
 
 
 @pytest.fixture(scope="session")
 def findings():
     string = Links("STRING", pair_table([(PERTURBED[0], PERTURBED[1], 0.9)]), unmapped=("=1+1",))
     reference = Links("../$y^$<u>", pair_table([("STAT1", "STAT10", 1)]))
-    return study(_cells(), ["dotears", "posterior", "correlation"], string=string, references=[reference])
+    return study(_cells(), ["dotears", "posterior", "correlation", "gies", "golem-ev"], string, reference)
 
 
 @pytest.fixture(scope="session")
@@ -110,7 +78,7 @@ def table_findings(findings):
     """The same screen as a real table of effects that activates, with STRING turned off."""
     effects = Effects(-findings.effects.values, findings.effects.errors)
     string = Links("STRING", unavailable="STRING was turned off.")
-    return replace(study(effects, ["posterior", "mean-difference"], string=string), name="table.csv")
+    return replace(study(effects, ["posterior", "mean-difference"], string), name="table.csv")
 
 
 @pytest.fixture(scope="session")

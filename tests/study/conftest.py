@@ -12,8 +12,9 @@ def screen_file(small_screen, tmp_path_factory):
 @pytest.fixture(scope="session")
 def logged_runs():
     """Gives the runs in a folder's MLflow log, the last first."""
-    from dotears.study.tracking.database import uri_of
     from mlflow import MlflowClient
+
+    from dotears.study.tracking import uri_of
 
     def runs(folder):
         client = MlflowClient(uri_of(folder / "mlflow.db"))

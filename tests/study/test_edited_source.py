@@ -34,6 +34,43 @@ METHODS = (
 """
 
 
+TRIAL = """
+import pandas as pd
+
+from dotears.analyses.blocks import Paragraph
+from dotears.analyses.record import Analysis
+
+
+class Strongest(Analysis):
+    name, title = "strongest", "The strongest effect"
+
+    @staticmethod
+    def compute(effects):
+        return pd.DataFrame({"size": [effects.values.abs().max(axis=None)]})
+
+    def tables(self):
+        return {"tables/strongest.csv": self.result}
+
+    def metrics(self):
+        return {"strongest_effect": self.result["size"].item()}
+
+    def page(self):
+        yield Paragraph("A trial analysis.")
+"""
+
+LAB = """
+from kedro.pipeline import Node, Pipeline
+
+
+def greet(findings, name):
+    print(name, "has", len(findings["shortlist"]), "edges")
+
+
+def create_pipeline():
+    return Pipeline([Node(greet, ["findings", "params:lab.name"], None)])
+"""
+
+
 @pytest.fixture(scope="module")
 def copy(project, screen_file):
     """The copy's folder, a function that runs it, and what its first run printed."""
@@ -42,6 +79,11 @@ def copy(project, screen_file):
     (package / "methods" / "toy.py").write_text(TOY)
     registry = package / "methods" / "registry.py"
     registry.write_text(registry.read_text().replace("_MODULES = (\n", '_MODULES = (\n    "toy",\n'))
+    (package / "analyses" / "strongest.py").write_text(TRIAL)
+    with (package / "analyses" / "registry.py").open("a") as source:
+        source.write("from dotears.analyses.strongest import Strongest; ANALYSES.append(Strongest)\n")
+    (package / "pipelines" / "lab.py").write_text(LAB)
+    (project.path / "conf/local/parameters.yml").write_text("lab: {name: Our lab}")
     from_the_copy = (
         f"sys.path.insert(0, {str(package.parent)!r})\n"
         "for name in [name for name in sys.modules if name.startswith('dotears')]: del sys.modules[name]\n"
@@ -72,45 +114,33 @@ def test_a_method_that_reaches_its_time_limit_is_shown_as_that(project, copy):
     assert "time limit of 2 CPU seconds" in (project.path / "results" / "report.html").read_text()
 
 
-CELLS, EFFECTS, FIT, RESAMPLES = "the selected cells", "the effects", "the fit of toy", "the resampled fits"
-DE = {"the differential expression", "the held-out differential expression"}
+def test_an_analysis_in_one_file_and_one_line_reaches_every_output(project, copy, logged_runs):
+    results = project.path / "results"
+    size = pd.read_csv(results / "tables/strongest.csv")["size"].item()
+    assert json.loads((results / "metrics.json").read_text())["strongest_effect"] == pytest.approx(size)
+    assert logged_runs(project.path)[-1].data.metrics["strongest_effect"] == pytest.approx(size)
+    assert "A trial analysis." in (results / "report.html").read_text()
+
+
+def test_a_lab_can_add_a_node_and_its_parameters(copy):
+    assert re.search(r"Our lab has [1-9]\d* edges", copy[2])
 
 
 @pytest.mark.parametrize(
-    ("modules", "reused", "fitted"),
+    ("module", "line", "repeated", "fitted"),
     [
-        # DE's tests and the methods are imported by name.
-        (
-            "evidence/de/likelihood_ratio methods/baselines/correlation analyses/stability",
-            {CELLS, EFFECTS, FIT},
-            {"correlation"},
-        ),
-        ("pipelines/de/nodes pipelines/effects/nodes methods/toy", {CELLS}, {"posterior", "toy"}),
-        ("pipelines/select/nodes", {EFFECTS}, None),
+        ("report/page", "EDITED = True", set(), set()),
+        ("methods/toy", "# Reworded.", set(), set()),
+        ("methods/baselines/correlation", "EDITED = True", set(), {"correlation"}),  # imported by its name
+        ("evidence/de/likelihood_ratio", "EDITED = True", {"pydeseq2"}, set()),
+        ("pipelines/effects", "EDITED = True", {"estimate_effects"}, set()),  # which gives the same effects
     ],
 )
-def test_a_step_runs_again_when_its_code_changes(copy, modules, reused, fitted):
+def test_a_step_runs_again_only_when_its_own_code_changes(copy, module, line, repeated, fitted):
     package, run, _ = copy
-    for module in modules.split():
-        with (package / f"{module}.py").open("a") as source:
-            source.write("EDITED = True\n")
-    last = "resample_edges" if fitted else "fit_network"
-    shown = run(f"--to-nodes=find_responses,find_held_out_responses,{last}")
-    assert set(re.findall("Reusing (.*) from an earlier run", shown)) == reused
-    assert set(re.findall("Fitting to .*: (.*)", shown)) == (fitted or set())
-
-
-def test_a_step_is_reused_when_only_other_code_or_a_comment_changes(copy):
-    package, run, _ = copy
-    steps = "--to-nodes=find_responses,find_held_out_responses,resample_edges"
-    run(steps)
-    for module, line in [("report/page", "EDITED = True"), ("methods/toy", "# Reworded.")]:
-        with (package / f"{module}.py").open("a") as source:
-            source.write(f"{line}\n")
-    assert set(re.findall("Reusing (.*) from an earlier run", run(steps))) == {
-        CELLS,
-        EFFECTS,
-        FIT,
-        RESAMPLES,
-        *DE,
-    }
+    with (package / f"{module}.py").open("a") as source:
+        source.write(f"{line}\n")
+    shown = run("--to-nodes=evidence.pydeseq2,fit.other_methods")
+    reused = set(re.search(r"Reused from an earlier run: (.*)\.", shown)[1].split(", "))
+    assert {"select_genes", "estimate_effects", "pydeseq2", "the fit of toy"} - reused == repeated
+    assert set(re.findall("Fitting to .*: (.*)", shown)) == fitted

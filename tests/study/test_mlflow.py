@@ -10,7 +10,8 @@ from urllib.parse import urlparse
 
 import psutil
 import pytest
-from dotears.study.tracking.runs import log_run
+
+from dotears.study.tracking import LoggedRun, log_run
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +34,8 @@ def test_the_printed_link_opens_the_runs_and_their_files(project, folder):
             page.route(lambda url: urlparse(url).hostname != "127.0.0.1", lambda route: route.abort())
             page.set_default_timeout(120_000)
             page.goto(link)
-            page.get_by_role("link", name=re.compile(r"screen-\w+ dotears l1=0.1")).click()
+            page.get_by_role("columnheader", name=re.compile("1_shortlisted_edges")).wait_for()
+            page.get_by_role("link", name=re.compile("screen posterior")).click()
             page.get_by_role("tab", name="Artifacts").click()
             page.get_by_text("shortlist.csv").first.wait_for()
         assert len(psutil.Process(server.pid).children(recursive=True)) == 1
@@ -58,7 +60,9 @@ def test_a_folder_without_a_log_gets_a_message(project):
 def test_any_text_can_be_logged(folder, logged_runs):
     names = ["../up", "a b", "a:b", "x" * 300 + "1", "x" * 300 + "2", "", "\udcff"]
     values = {name: number for number, name in enumerate(names)}
-    log_run(folder, "validation", "odd \udcff" * 999, {"text": "y" * 7000, **values}, values, ["edges.csv"])
+    assert log_run(
+        folder, LoggedRun("validation", "odd \udcff" * 999, {"text": "y" * 7000, **values}, values)
+    )
     run = logged_runs(folder)[0]
     assert run.info.status == "FINISHED"
     assert sorted(run.data.metrics.values()) == list(range(len(names)))

@@ -1,10 +1,12 @@
 """Studies of a table, of a screen without a square view, of conditions, and with a hint."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+import requests
 
 import dotears
 
@@ -18,7 +20,7 @@ def test_a_table_with_its_errors_is_fitted_by_posterior(project, screen_file, lo
     effects.values.to_csv(project.path / "values.csv")
     effects.errors.to_csv(project.path / "errors.csv")
     flags = f"--effects values.csv --errors errors.csv --out table --string none --cache {project.cache}"
-    shown = project.call("dotears", "validate", *flags.split(), "--time-limit=0", "--baseline=sortnregress")
+    shown = project.call("dotears", "validate", *flags.split(), "--time-limit=0", "--baselines=sortnregress")
     results = project.path / "table"
     metrics, edges = metrics_in(results), pd.read_csv(results / "edges.csv")
     assert (metrics["method"], metrics["verdict"]["held_out"]) == ("posterior", False)
@@ -73,13 +75,39 @@ def test_a_hint_is_not_also_evidence_and_all_genes_are_for_the_effects(project, 
         assert list(columns[columns.str.startswith("in_")]) == ["in_other"]
     posterior = dotears.Network.load(project.path / "hinted" / "networks" / "posterior.npz")
     assert (posterior.details["hints"]["pairs"], posterior.weights.shape) == (2, (8, 40))
-    assert dotears.Network.load(project.path / "hinted" / "network.npz").weights.shape == (8, 8)
+    assert dotears.Network.load(project.path / "hinted" / "networks/dotears.npz").weights.shape == (8, 8)
 
 
 def test_a_users_catalog_can_name_the_screen(new_project, screen_file):
     project = new_project()
     entry = {"screen": {"type": "dotears.datasets.ScreenDataset", "filepath": str(screen_file)}}
     (project.path / "conf" / "local" / "catalog.yml").write_text(json.dumps(entry))
-    assert "SIMULATED" not in project.run("--to-nodes=fit_network")
-    (network,) = project.path.glob("data/06_models/screen-*/network.npz")
-    assert dotears.Network.load(network).weights.equals(dotears.fit(screen_file, method="dotears").weights)
+    assert "SIMULATED" not in project.run(results="results")
+    network = dotears.Network.load(project.path / "results/network.npz")
+    pd.testing.assert_frame_equal(network.weights, dotears.fit(screen_file).weights, atol=1e-3)
+
+
+def test_a_users_own_files_are_never_replaced(project, screen_file):
+    (project.path / "mine").mkdir()
+    (project.path / "mine/edges.csv").write_text("my edges")
+    assert "did not write" in project.run(file=screen_file, results="mine", fails=True)
+    assert (project.path / "mine/edges.csv").read_text() == "my edges"
+
+
+def test_no_request_of_a_default_run_holds_a_genes_name(small_screen, stand_in, tmp_path, monkeypatch):
+    names = ["STAT1", "JAK2", "IFNGR1", "IRF1", "SMAD4", "POU5F1", "NANOG", "GATA1", "UBE2L6", "PSMB9"]
+    send = requests.Session.send
+
+    def to_the_stand_in(session, request, **options):
+        request.url = re.sub(r"^https?://[^/]+", stand_in.url, request.url)
+        return send(session, request, **options | {"proxies": {}})
+
+    monkeypatch.setattr(requests.Session, "send", to_the_stand_in)
+    dotears.validate(small_screen(first_names=names), cache=tmp_path, time_limit=0)
+    sent = "\n".join(stand_in.requests)
+    assert "protein.info" in sent or "protein.aliases" in sent
+    assert not [name for name in names if name in sent.upper()]
+
+    stand_in.requests.clear()
+    dotears.validate(small_screen(first_names=names), cache=tmp_path, time_limit=0, offline=True)
+    assert not stand_in.requests

@@ -44,9 +44,6 @@ sys.addaudithook(stop)
     [
         (signal.SIGKILL, "os.rename", "mlflow.db"),  # the new log is whole, but not yet in place
         (signal.SIGINT, "sqlite3.connect", "mlflow.db", 2),
-        (signal.SIGKILL, "os.rename", "stamps.json", 3),
-        (signal.SIGKILL, "os.rename", "index.json"),
-        (signal.SIGINT, "os.rename", "held_out_scores.parquet"),
         (signal.SIGKILL, "os.rename", "/results/", 5),  # some results are in place, and others not
         (signal.SIGKILL, "open", "/artifacts/", 3),
     ],
@@ -67,21 +64,18 @@ def test_first_runs_that_are_killed_while_they_fill_the_cache_and_then_two_at_on
     project = new_project()
     study = study | {"cache": "own-cache"}
     for moment in [
+        ("os.rename", "/steps/", 3),
+        ("os.rename", "/steps/", 10),
         ("open", "db_migrations/versions", 1),
-        ("os.rename", "/step-", 3),
-        ("os.rename", "/step-", 9),
     ]:
         project.run(**study, before=stopping(signal.SIGKILL, *moment), fails=True)
-    (project.path / "mlflow.db").unlink()
     # On two screens, which no lock keeps apart.
     shutil.copy(study["file"], project.path / "other.h5ad")
-    other = project.command("--pipelines=ingest", **study | {"file": "other.h5ad", "results": "other"})
-    for started in [
-        project.start(*command, page=False) for command in (other, project.command(**study), other)
-    ]:
+    other = project.command(**study | {"file": "other.h5ad", "results": "other"})
+    for started in [project.start(*command, page=False) for command in (other, project.command(**study))]:
         assert "not logged" not in project.finish(started)
     assert results_of(project) == expected
-    assert [run.info.status for run in logged_runs(project.path)] == ["FINISHED"] * 3
+    assert [run.info.status for run in logged_runs(project.path)] == ["FINISHED"] * 2
 
 
 def test_a_full_disk_leaves_the_earlier_results_whole(project, study, expected):
@@ -108,8 +102,7 @@ def test_every_working_file_is_made_again_when_it_is_damaged(new_project, study,
     project = new_project()
     study = study | {"cache": "data/cache"}
     project.run(**study)
-    working = [file for file in project.path.glob("data/0[2-7]*/**/*") if file.is_file()]
-    working += [project.path / "results" / ".dotears-results.json", *project.path.glob(".viz/*")]
+    working = [*project.path.glob("data/02_intermediate/*"), *project.path.glob(".viz/*")]
     cached = sorted(project.path.glob("data/cache/steps/*"))
     assert len(working) > 20 < len(cached)
     # A file is checked whatever became of the others, so each round damages half of the cache at once.
@@ -121,11 +114,17 @@ def test_every_working_file_is_made_again_when_it_is_damaged(new_project, study,
         assert results_of(project) == expected
 
 
-def test_one_pipeline_refuses_a_damaged_working_file(project, study, expected):
+def test_a_kill_among_the_last_renames_leaves_no_mixture_of_two_results(new_project, study):
+    project = new_project()
     project.run(**study)
-    (table,) = project.path.glob("data/04_feature/*/de.parquet")
-    table.write_bytes(flip_a_bit(table.read_bytes()))
-    assert "`de`, which is damaged" in project.run("--pipelines=score", **study, fails=True)
+    results = project.path / "results"
+    before = {file: file.stat().st_mtime_ns for file in results.rglob("[!.]*.*")}
+    project.run(
+        **study, method="shift", before=stopping(signal.SIGKILL, "os.rename", "/results/", 5), fails=True
+    )
+    left = [file for file in before if file.exists()]
+    assert 0 < len(left) < len(before) and results / "metrics.json" not in left
+    assert all(file.stat().st_mtime_ns != before[file] for file in left)
 
 
 @pytest.mark.parametrize("fault", ["text", "cut short", "read-only", "other version"])
@@ -141,14 +140,8 @@ def test_a_log_that_cannot_be_used_is_left_as_it_is_and_costs_no_results(
         with closing(sqlite3.connect(log)) as database, database:
             database.execute("UPDATE alembic_version SET version_num = 'future'")
     content = log.read_bytes()
-    assert project.run(**study).count("not logged to MLflow") == 1
+    shown = project.run(**study)
+    assert shown.count("not logged to MLflow") == 1
+    assert ("pip install --upgrade mlflow" in shown) == (fault == "other version")
     assert results_of(project) == expected
-    assert fault == "other version" or log.read_bytes() == content  # that one's paths are brought up to date
-
-
-def test_a_log_that_the_first_release_left_half_made_is_set_aside(new_project, study, logged_runs):
-    project = new_project()
-    with closing(sqlite3.connect(project.path / "mlflow.db")) as database:
-        database.execute("CREATE TABLE experiments (experiment_id INTEGER)")
-    project.run("--pipelines=ingest", **study)
-    assert len(logged_runs(project.path)) == len(list(project.path.glob("mlflow.db.unfinished-*"))) == 1
+    assert log.read_bytes() == content

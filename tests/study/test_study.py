@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-import shlex
 import socket
 
 import networkx as nx
@@ -11,6 +10,7 @@ import pandas as pd
 import pytest
 
 import dotears
+from dotears.datasets import StoredDataset
 
 HOSTILE = ["</script><b>x", "=1+1"]
 
@@ -43,14 +43,19 @@ def test_the_examples_shortlist_is_true(example):
 def test_the_study_and_the_library_give_the_same(project, example):
     file, results = project.path / "data" / "01_raw" / "simulated.h5ad", example[1]
     expected = dotears.fit(file, method="dotears")
-    assert dotears.Network.load(results / "network.npz").weights.equals(expected.weights)
+    assert dotears.Network.load(results / "networks/dotears.npz").weights.equals(expected.weights)
     edges = pd.read_csv(results / "edges.csv")
-    pd.testing.assert_frame_equal(edges.iloc[:, :3], expected.edges(), check_dtype=False)
-    assert edges[["confidence", "weight_low", "feedback", "de_causal", "string_score"]].notna().all().all()
+    pd.testing.assert_frame_equal(
+        edges.iloc[:, :3],
+        dotears.Network.load(results / "network.npz").edges().iloc[:, :3],
+        check_dtype=False,
+        atol=1e-6,
+    )
+    assert edges[["confidence", "effect", "probability", "reading"]].notna().all().all()
 
     effects = dotears.Effects.load(results / "effects.h5ad")
     pd.testing.assert_frame_equal(effects.values, dotears.estimate_effects(file).values, atol=1e-4)
-    posterior = dotears.Network.load(results / "networks" / "posterior.npz")
+    posterior = dotears.Network.load(results / "network.npz")
     pd.testing.assert_frame_equal(posterior.weights, dotears.fit(effects).weights, atol=1e-3)
     assert list(pd.read_csv(results / "tables/perturbations.csv")["perturbation"]) == list(
         effects.values.index
@@ -64,35 +69,34 @@ def test_the_count_of_edges_is_the_same_in_the_file_the_page_the_log_and_mlflow(
     shown, results = example
     n_edges = len(pd.read_csv(results / "edges.csv"))
     run = logged_runs(project.path)[-1]
-    assert f"Fitted dotears: {n_edges} edges" in shown
+    assert f"Fitted posterior: {n_edges} edges" in shown
     (shown_by_page,) = re.findall(r'id="study"[^>]*>(.*?)</script>', (results / "report.html").read_text())
     assert {part["name"]: part["total"] for part in json.loads(shown_by_page)["networks"]}[
-        "dotears"
+        "posterior"
     ] == n_edges
     assert (run.data.metrics["edges"], run.info.status) == (n_edges, "FINISHED")
-    assert (run.info.run_name, run.data.tags["data"]) == ("simulated dotears l1=0.1", "simulated")
+    assert (run.info.run_name, run.data.tags["data"]) == ("Simulated example posterior", "simulated")
 
 
 def test_kedro_viz_finds_the_last_run_and_a_preview_of_every_file(project, example):
-    from kedro.config import OmegaConfigLoader
-    from kedro.io import DataCatalog
-
-    from dotears import settings
-
-    pytest.importorskip("kedro_viz")
     events = json.loads((project.path / ".viz" / "kedro_pipeline_events.json").read_text())
-    assert "write_results" in {event.get("node") for event in events if event.get("status") == "success"}
-    entries = OmegaConfigLoader(str(project.path / "conf"), "base", **settings.CONFIG_LOADER_ARGS)["catalog"]
-    made = {
-        name: entry | {"filepath": str(project.path / entry["filepath"])}
-        for name, entry in entries.items()
-        if (project.path / (entry.get("filepath") or "none")).exists() and name != "half_fits"
-    }
-    previews = {name: dataset.preview() for name, dataset in DataCatalog.from_config(made).items()}
+    assert any(
+        "write_report" in event.get("node", "") for event in events if event.get("status") == "success"
+    )
+    notes = (project.path / "data/02_intermediate").glob("*.json")
+    previews = {note.stem: StoredDataset(str(note)).preview() for note in notes}
     json.dumps(previews, allow_nan=False)
-    assert previews["shortlist"]["columns"][:2] == ["source", "target"]
-    for name in ("effects", "network", "results"):
+    assert "of the SIMULATED example" in str(previews["analyses.shortlist"])
+    for name in ("effects", "posterior_fits", "analyses.precision_recall", "analyses.held_out_correlation"):
         assert base64.b64decode(previews[name]).startswith(b"\x89PNG")
+
+
+def test_mlflow_has_six_headline_metrics_first_and_the_papers_scores_by_name(project, example, logged_runs):
+    names = sorted(logged_runs(project.path)[-1].data.metrics)
+    assert [name[0] for name in names[:6]] == list("123456") and not names[6][0].isdigit()
+    for fit in ("dotears_with_controls", "dotears_without_controls"):
+        assert all(any(fit in name and score in name for name in names) for score in ("precision", "corr"))
+    assert any("not_held_out" in name for name in names)
 
 
 def test_the_real_screen_with_string_out_of_reach(project, papalexi):
@@ -103,7 +107,9 @@ def test_the_real_screen_with_string_out_of_reach(project, papalexi):
         project.run("--pipelines=validation", file=papalexi, results="real", string__retries=0, **string)
     edges = pd.read_csv(project.path / "real" / "edges.csv")
     metrics = json.loads((project.path / "real" / "metrics.json").read_text())
-    assert edges.loc[0, ["source", "target"]].tolist() == ["STAT1", "UBE2L6"]
+    paper = dotears.Network.load(project.path / "real/networks/dotears.npz").edges()
+    assert (len(paper), *paper.iloc[0]) == (14, "STAT1", "UBE2L6", pytest.approx(0.2144, abs=1e-4))
+    assert (metrics["method"], metrics["same_cells"]["method"]) == ("posterior", "dotears")
     assert edges["string_score"].isna().all()
     assert "data" not in edges
     assert metrics["string"]["unavailable"]
@@ -123,7 +129,7 @@ def test_validate_keeps_text_as_text_and_writes_only_where_it_was_told(
     small_screen(first_names=HOSTILE).write_h5ad(folder / "a,b=${c}.h5ad")
     (folder / f"{long_name}.csv").write_text("source,target\nG2,G3\nG4,G5\n")
     before = set(project.path.iterdir()), set(folder.iterdir())
-    flags = f"--out study --cache cache --string none --reference {long_name}.csv --baseline sortnregress"
+    flags = f"--out study --cache cache --string none --reference {long_name}.csv --baselines sortnregress"
     flags += " --method shift --threshold 0 --time-limit 0 --param trust.resamples=0"
     command = ["dotears", "validate", "a,b=${c}.h5ad", *flags.split()]
     project.call(*command, before=f"os.chdir({str(folder)!r})")
@@ -142,33 +148,5 @@ def test_validate_keeps_text_as_text_and_writes_only_where_it_was_told(
     for table in ("same_cell_scores", "curves", "held_out_scores"):
         assert "sortnregress" in set(pd.read_csv(study / "tables" / f"{table}.csv")["method"])
     (run,) = logged_runs(study)
-    assert run.info.run_name.endswith(" shift")  # which has no λ
-    assert any("kkkk" in name and name.endswith("recall.value") for name in run.data.metrics)
-
-
-@pytest.mark.parametrize("program", ["kedro", "dotears"])
-def test_the_advice_is_a_command_that_works(new_project, screen_file, program):
-    project = new_project()
-    (project.path / "a list.csv").write_text("source,target\nG2,G3\n")
-    quick = f"--string none --cache {project.cache} --time-limit 0 --param trust.resamples=0"
-    command = {
-        "kedro": project.command(
-            file=screen_file,
-            results=2024,
-            references="['a list.csv']",
-            method="posterior",
-            fit__options="{max_rounds: 1}",
-        ),
-        "dotears": shlex.split(
-            f"dotears validate {screen_file} --out 2024 --reference 'a list.csv' --method posterior {quick} "
-            "--param fit.options.max_rounds=1"
-        ),
-    }[program]
-    # Whichever method holds up best, the verdict asks for the command of another.
-    asking = "from dotears.analyses import verdict\n"
-    asking += "verdict.reach_verdict = lambda *given: sys.exit(print(given[-1]({'method': 'shift'})))"
-    advice = project.call(*command, before=asking).splitlines()[-1]
-    assert advice.startswith(program)
-    project.call(*shlex.split(advice), page=False)
-    assert dotears.Network.load(project.path / "2024" / "network.npz").method == "shift"
-    assert "in_a list" in pd.read_csv(project.path / "2024" / "edges.csv")
+    assert " shift" in run.info.run_name
+    assert any("kkkk" in name for name in run.data.metrics)

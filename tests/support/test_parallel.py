@@ -13,6 +13,7 @@ import pytest
 
 import dotears
 from dotears._support import parallel
+from dotears._support.cluster import code_checksum
 from dotears.analyses.options import TrustOptions
 from dotears.analyses.stability import edge_confidence
 from dotears.evidence.de.table import differential_expression
@@ -85,12 +86,49 @@ def test_every_task_ends_once_on_a_cluster_and_errors_arrive(cluster):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("dotears._support.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as nobody_listens:
         nobody_listens.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{nobody_listens.getsockname()[1]}"
         with pytest.raises(dotears.InputError, match=address), parallel.on(address):
             pass
+
+
+def test_a_worker_with_other_code_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("dotears._support.cluster.digest", lambda *sources: "other code")
+    code_checksum.cache_clear()
+    try:
+        with pytest.raises(dotears.InputError, match="other code"), parallel.on(cluster[0].scheduler.address):
+            list(parallel.map(pow, range(5), 2, label=""))
+    finally:
+        code_checksum.cache_clear()
+
+
+def test_only_a_client_with_the_jobs_key_gets_in_and_it_does_not_wait_for_ever(tmp_path):
+    make_keys = f"{sys.executable} -m dotears._support.cluster"
+    connect = (
+        "import sys; from dotears._support import cluster as c; c.CONNECT_SECONDS, c.WORKER_SECONDS = 3, 1"
+    )
+    connect = f"{sys.executable} -c '{connect}; c.connect(sys.argv[1])' at.json"
+    serve = f"exec {sys.executable} -m dask scheduler --host=127.0.0.1 --port=0 --scheduler-file=at.json"
+    serve += " --no-dashboard --dashboard-address=127.0.0.1:0"
+
+    def shell(command):
+        return subprocess.Popen(command, shell=True, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+
+    assert shell(f"{make_keys} job > job.sh && {make_keys} other > other.sh").wait() == 0
+    assert (tmp_path / "job").stat().st_mode & 0o077 == 0
+    scheduler = shell(f". ./job.sh; {serve}")
+    try:
+        assert any("Scheduler at" in line and "tls://" in line for line in scheduler.stderr)
+        while not (tmp_path / "at.json").exists():
+            time.sleep(0.05)
+        clients = [shell(f"{keys} {connect}") for keys in (". ./job.sh;", ". ./other.sh;", "")]
+        own, *strangers = (client.communicate()[1].splitlines()[-1] for client in clients)
+    finally:
+        scheduler.kill()
+    assert "has had no worker" in own
+    assert all("No Dask scheduler answers" in said for said in strangers)
 
 
 def test_the_blocks_of_a_file_and_the_folds_give_the_local_network(cluster, small_screen, tmp_path):

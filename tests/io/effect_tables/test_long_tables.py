@@ -75,7 +75,7 @@ def test_p_values_at_their_ends_give_sane_errors(read):
         "F,H,1,NA",
     ]
     effects = read("\n".join(["perturbation,gene,logFC,PValue", *rows]))
-    assert effects.errors["G"].tolist() == pytest.approx([0.2, 0.2, 0.2, 0.05, 9 / 37.07, np.inf], rel=0.01)
+    assert effects.errors["G"].tolist() == pytest.approx([0.2, 0.2, 0.2, 0.05, 0.2, np.inf], rel=0.01)
     assert np.isinf(effects.errors["H"]).all()
 
 

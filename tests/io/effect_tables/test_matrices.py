@@ -70,16 +70,13 @@ def test_errors_are_found_by_name_whichever_way_round(read, values, errors):
         read(errors.to_csv(), values.to_csv())
 
 
-def test_a_square_matrix_without_a_heading_is_read_as_documented_with_a_warning(read, values, caplog):
-    square = values.loc[values.index[:3], values.index[:3]]
-    assert read(square.to_csv(index_label="")).values.equals(square)
-    assert "every edge is reversed: write `measured_gene`" in caplog.text
-
-
-def test_a_square_matrix_of_genes_must_say_what_its_rows_are_and_both_cures_work(read, values, errors):
+@pytest.mark.parametrize("corner", ["gene", ""])
+def test_a_square_matrix_of_genes_must_say_what_its_rows_are_and_both_cures_work(
+    read, values, errors, corner
+):
     square, spread = (table.loc[values.index[:3], values.index[:3]] for table in (values, errors))
     with pytest.raises(InputError, match="write `perturbation` if .* or `measured_gene` if"):
-        read(square.to_csv(index_label="gene"))
+        read(square.to_csv(index_label=corner))
     for effects in (
         read(square.to_csv(index_label="perturbation"), spread.to_csv()),
         read(square.T.to_csv(index_label="measured_gene"), spread.T.to_csv()),

@@ -126,9 +126,7 @@ def test_real_guide_counts_give_the_effects_of_all_targets_without_options(
 ):
     genes, guides = (ad.read_h5ad(shared(f"screens/schraivogel2020{end}.h5ad")) for end in ("", "_guides"))
     expected = set(genes.obs["target"]) - {"control", "multiple", "unassigned"}
-    targets = dict(
-        zip(genes.obs["guide"], genes.obs["target"].astype(str).replace("HS2", "Ignore"), strict=True)
-    )
+    targets = dict(zip(genes.obs["guide"], genes.obs["target"].astype(str).replace("HS2", ""), strict=True))
     genes.obs = genes.obs[[]]
     data = [genes, guides] if form == "two files" else with_features(genes, guides)
     effects = dotears.estimate_effects(
@@ -276,12 +274,13 @@ def test_inspect_ends_with_a_command_that_has_the_users_flags(screen, tmp_path, 
     )
     options = {"control": "-it's (safe)", "normalise": True, "covariates": ["replicate"], "min_cells": 12}
     words = shlex.split(inspect_screen(path, ScreenOptions(**options)).splitlines()[-1])
-    monkeypatch.setattr("dotears.cli.study.run_study", lambda *arguments: started.extend(arguments))
-    started = []
+    flags = {}
+    monkeypatch.setattr(
+        "dotears.validation.validate", lambda file, out, env, **given: flags.update(given, file=file)
+    )
+    monkeypatch.setattr("dotears.cli.commands.last_words", str)
     assert words[0] == "dotears" and CliRunner().invoke(main, words[1:]).exit_code == 0
-    flags = next(argument for argument in started if isinstance(argument, dict))
-    assert flags.pop("file") in (str(path), [str(path)])
-    assert flags.pop("method", None) == (None if is_square else "posterior")
+    assert flags.pop("file") == str(path) and flags.pop("method", "posterior") == "posterior"
     assert ScreenOptions(**flags) == ScreenOptions(**options | {"control": [options["control"]]})
 
 

@@ -205,7 +205,7 @@ def test_a_screen_without_a_measured_target_has_effects_but_no_square_network(sc
     assert len(found.perturbations) == 25 and (found.target_columns < 0).all()
     assert len(found.guides.names) == 107 and len(set(found.batch)) == 3
     with pytest.raises(InputError, match="`method` to posterior.*dotears effects"):
-        dotears.fit(data)
+        dotears.fit(data, method="dotears")
     assert dotears.estimate_effects(data).values.loc["IFNGR1", "PSMB9"] < -0.5
 
 

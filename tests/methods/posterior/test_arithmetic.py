@@ -7,7 +7,12 @@ import numpy as np
 import pytest
 from scipy import integrate, sparse, special, stats
 
-from dotears.methods.posterior.alternatives import Answer, averaged, share_among_collinear
+from dotears.methods.posterior.alternatives import (
+    Alternatives,
+    Answer,
+    share_among_collinear,
+    weigh_alternatives,
+)
 from dotears.methods.posterior.candidates import Judged, advance, first_steps, no_candidates
 from dotears.methods.posterior.covariance import covariance_of
 from dotears.methods.posterior.evidence import CAUCHY_WIDTH, OUTLIER_VARIANCES, Tails, weigh
@@ -66,7 +71,9 @@ def test_the_regression_is_that_of_dense_algebra():
     chosen = [0, 2, 3]
     old = candidates_for(chosen, weight=normal(3), precision=np.exp(normal(3)), shift=normal(3))
     known = Loadings(np.array([[2.0, 0.5]]), 0.2 * normal(1, 2), own)
-    regressors = regressors_of(parents, sparse.csr_array(fitted), np.arange(5), scores)
+    regressors = regressors_of(
+        parents, sparse.csr_array(fitted), sparse.csr_array(np.eye(5, 12)), np.arange(5), scores
+    )
     fit = regress(effects, variances, old, known, regressors, path_relative_sd=0.3)
 
     passed = old.weight[:, None] * fitted[chosen]
@@ -106,7 +113,9 @@ def propagated(design, response, slab, odds):
     """Return the probabilities of the rounds for one gene, with the prior held still, and after the swaps."""
     n_sources, n_rows = design.shape
     fitted, steps = sparse.csr_array(design), first_steps(1)
-    regressors = regressors_of(design, fitted, np.arange(n_sources), np.zeros((1, n_rows), np.float32))
+    regressors = regressors_of(
+        design, fitted, fitted, np.arange(n_sources), np.zeros((1, n_rows), np.float32)
+    )
     known = Loadings(np.ones((1, 1)), np.zeros((1, 1), np.float32), np.zeros((1, n_rows), np.float32))
     old, ones = candidates_for(range(n_sources), precision=1 / slab), np.ones((1, n_sources))
     for _ in range(100):
@@ -120,7 +129,9 @@ def propagated(design, response, slab, odds):
             *estimates, evidence, np.log(odds) * ones, log_odds, special.expit(log_odds), 0 * ones
         )
         old, steps, _ = advance(old, fit.solved, judged, steps, keep_all=True)
-    answer = share_among_collinear(judged, fit.solved[None], fit.unexplained, fit.precision, fitted, PLAIN)
+    answer = share_among_collinear(
+        judged, fit.solved[None], fit.unexplained, fit.precision, fitted, PLAIN, np.zeros(n_sources, bool)
+    )
     return judged.probability[0], special.expit(answer.log_odds[0])
 
 
@@ -144,13 +155,12 @@ def test_a_rival_that_explains_nearly_as_much_keeps_its_share():
     assert special.logit(forgetful[0]) > special.logit(exact[0]) + 1
 
 
-def test_two_fits_are_averaged_as_probabilities():
-    one, other = np.array([[-np.inf, -2.0, 80.0]]), np.array([[-np.inf, 3.0, 90.0]])
-    mean = averaged(Answer(one, np.zeros((1, 3))), Answer(other, np.ones((1, 3))))
-    np.testing.assert_allclose(
-        special.expit(mean.log_odds), np.average(special.expit([one, other]), 0, [2, 3])
-    )
-    assert mean.log_odds[0, 2] == pytest.approx(80 - np.log(0.4), abs=1e-3)
+def test_an_edge_that_cannot_refute_its_alternatives_shares_their_odds():
+    answer = Answer(np.array([[30.0, 30.0]]), np.ones((1, 2)))
+    refuting = np.array([[0.0, 30.0], [30.0, 30.0]])
+    odds = weigh_alternatives(answer, [Alternatives(np.array([0, 0]), np.array([0, 1]), refuting, 0, 0)])
+    assert odds == pytest.approx(0.2 / 0.8)
+    np.testing.assert_allclose([*special.expit(answer.log_odds), *answer.weights], [[0.8, 1]] * 2)
 
 
 def test_slopes_between_cells_are_those_of_least_squares():

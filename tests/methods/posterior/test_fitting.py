@@ -152,18 +152,42 @@ def test_a_shared_response_is_a_programme_and_a_hub_is_not(linear_effects):
     side_effects[10:25, 100:125] = np.outer(rng.uniform(0.7, 1.3, 15), loadings)
     network = dotears.fit(linear_effects(weights, n_sources=40, side_effects=side_effects))
     np.testing.assert_array_equal(sure(network), weights[:40] != 0)
-    (programme,) = network.details["programmes"]
-    assert sorted(programme["perturbations"]) == [f"G{number:03}" for number in range(10, 25)]
-    genes = pd.Series(programme["genes"]).reindex([f"G{number}" for number in range(100, 125)])
-    np.testing.assert_allclose(genes / loadings, 1.3, atol=0.35)
-    assert 0.25 < programme["variance_share"] < 0.75
+    scores, found = network.programme_scores.iloc[:, 0], network.programme_loadings.iloc[0]
+    assert sorted(scores.index[scores > 0.3]) == [f"G{number:03}" for number in range(10, 25)]
+    np.testing.assert_allclose(found.iloc[100:125] / loadings, 1.3, atol=0.35)
+    np.testing.assert_allclose(network.predict("G012").iloc[100:125], side_effects[12, 100:125], atol=0.1)
 
 
-def test_a_response_that_three_perturbations_share_is_left_in_doubt(linear_effects):
+@pytest.fixture(scope="module")
+def complex_of_three(linear_effects):
     side_effects = np.zeros((30, 120))
     side_effects[:3, 40:100] = np.random.default_rng(0).normal(0, 0.4, 60)
-    network = dotears.fit(linear_effects(np.zeros((120, 120)), n_sources=30, side_effects=side_effects))
-    assert 0.3 < np.median(network.probabilities.to_numpy()[np.abs(side_effects) > 0.4]) < 0.9
+    effects = linear_effects(np.zeros((120, 120)), n_sources=30, side_effects=side_effects)
+    return effects, effects.values.columns[np.abs(side_effects[0]) > 0.4]
+
+
+def test_a_complexs_edge_takes_one_row_and_names_every_member(complex_of_three):
+    effects, moved = complex_of_three
+    network = dotears.fit(effects)
+    assert [sorted(members) for members in network.groups.values()] == [["G000", "G001", "G002"]]
+    assert (network.probabilities.iloc[:3][moved] > 0.9).all(axis=None)
+    edges = network.edges().query("target in @moved")
+    assert sorted(edges["target"]) == list(moved) and (edges["acts_with"].str.count("G") == 2).all()
+
+
+@pytest.mark.parametrize("factor", ["G000", "G001", "G002"])
+def test_a_listed_regulator_leads_its_groups_edges(complex_of_three, factor):
+    effects, moved = complex_of_three
+    edges = dotears.fit(effects, regulators=[factor]).edges()
+    assert set(edges.loc[edges["target"].isin(moved), "source"]) == {factor}
+
+
+def test_a_chain_looks_alike_but_is_no_group(linear_effects):
+    weights = np.zeros((120, 120))
+    weights[0, 1], weights[1, 40:70] = 0.8, 0.4
+    network = dotears.fit(linear_effects(weights, n_sources=30))
+    assert not network.groups
+    np.testing.assert_array_equal(sure(network), weights[:30] != 0)
 
 
 def test_doubles_are_further_equations_and_no_sources(linear_effects, random_weights):

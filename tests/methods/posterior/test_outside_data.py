@@ -11,6 +11,20 @@ from dotears.io.options import ScreenOptions
 from dotears.io.reading import read_screen
 
 
+def test_complexes(complexes):
+    log_odds, true = ranked_pairs(dotears.fit(complexes.effects), complexes.truth)
+    assert average_precision(log_odds.clip(-1e9), true) >= 0.82
+    assert true[log_odds >= np.log(9)].mean() >= 0.9 and (log_odds[true] >= np.log(9)).mean() >= 0.6
+
+
+def test_the_kinase_is_not_the_sole_source_of_the_factors_targets(papalexi):
+    effects = dotears.estimate_effects(papalexi)
+    network = dotears.fit(effects)
+    alone = network.edges().query("source == 'JAK2' and acts_with == ''")["target"]
+    assert (effects.z_scores().loc["STAT1", alone].abs() > 3).sum() <= 1
+    assert network.predict("JAK2")["STAT1"] == pytest.approx(-1.16, abs=0.2)
+
+
 def test_dream4(shared):
     scores = []
     for number in (1, 2):
@@ -28,7 +42,7 @@ def test_dream4(shared):
     ("name", "known"),
     [
         ("papalexi2021", {("JAK2", "STAT1"), ("STAT1", "PSMB9"), ("SMAD4", "FN1")}),
-        ("ishikawa2023", {("POU5F1", "NANOG"), ("NANOG", "POU5F1")}),
+        ("ishikawa2023", {("SOX2", "PRDM14"), ("PRDM14", "NANOG"), ("NANOG", "POU5F1")}),
     ],
 )
 def test_real_screens_give_known_edges_that_show_in_the_other_half(shared, name, known):

@@ -57,7 +57,11 @@ class Regression:
 
 
 def regressors_of(
-    parents: np.ndarray, fitted: sparse.csr_array, perturbed: sparse.csr_array, own_row: np.ndarray, scores: np.ndarray
+    parents: np.ndarray,
+    fitted: sparse.csr_array,
+    perturbed: sparse.csr_array,
+    own_row: np.ndarray,
+    scores: np.ndarray,
 ) -> Regressors:
     """Return the regressors, given factor × row `scores`."""
     first, second = np.tril_indices(len(scores))
