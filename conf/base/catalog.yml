@@ -28,7 +28,7 @@ de: *stored  # differential expression
 string: *stored  # STRING's links
 annotation: *stored  # genes' aliases and positions
 gene_sets: *stored
-references: *stored  # the links in your own edge lists
+references: *stored  # STRING's regulatory network, and your own edge lists
 
 confidence: *stored  # the chosen method's edges, with how often each returns in refits
 "analyses.{name}": *stored  # the result of each analysis

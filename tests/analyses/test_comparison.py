@@ -4,7 +4,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import false_discovery_control
+from scipy import stats
 
 import dotears
 from dotears.analyses.comparison import DIFFERENT, Result, compare_results
@@ -85,7 +85,9 @@ def test_one_edge_has_the_closed_form_of_a_ratio():
     (row,) = edges_of(by_hand("a", -1.0), by_hand("b", 0.0)).itertuples()
     assert (row.status, row.refitted_a, row.refitted_b) == ("lost", 0.5, 0)
     assert (row.error_a, row.error_b) == pytest.approx((0.05 * np.sqrt(1 + 0.5**2), 0.05))
-    assert row.padj == pytest.approx(false_discovery_control([row.pvalue, 1])[0])
+    assert row.pvalue == pytest.approx(
+        2 * stats.norm.sf(0.5 / np.hypot(row.error_a, row.error_b)), abs=0, rel=1e-4
+    )
 
 
 def test_absent_is_not_different():

@@ -43,8 +43,8 @@ def test_a_row_has_all_the_evidence(judge, as_network):
         GENES, {"posterior": network}, EFFECTS, evidence=evidence, var=var.assign(end=var["start"] + 5e3)
     )
 
-    row = result.shortlist.iloc[0]
-    assert listed(result) == ["AB", "BC"]  # D and E are neighbours
+    row = result.shortlist.iloc[1]
+    assert listed(result) == ["BC", "AB"]  # the larger first; D and E are neighbours
     numbers = [
         "probability",
         "effect",
@@ -183,7 +183,7 @@ def test_in_a_loop_only_the_gene_that_moves_the_target_further_is_a_middle(as_ef
     values = np.zeros((8, 8))
     values[0, 1:3], values[1, [0, 2]] = [-0.6, -1], [-2, -1.6]  # A ⇄ B → C, and A acts on B's protein too
     edges = pd.DataFrame({"source": ["A", "B"], "target": "C", "effect": [-1, -1.6]})
-    assert middle_genes(edges, as_effects(GENES, values))["middle_gene"].tolist() == ["B", None]
+    assert middle_genes(edges, as_effects(GENES, values), {})["middle_gene"].tolist() == ["B", None]
 
 
 def test_outliers_in_a_table_whose_targets_did_not_move_give_no_shortlist():

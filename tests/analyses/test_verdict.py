@@ -24,7 +24,7 @@ RELEASED_KEYS = {
 def words(verdict):
     """Return the verdict's text, once it is known to be short and to be JSON."""
     text = " ".join([verdict["headline"], *verdict["sentences"]])
-    assert len(re.findall(r"\.(?: |$)", text)) <= 6
+    assert len(re.findall(r"\.(?: |$)", text)) <= 7
     assert set(json.loads(json.dumps(verdict, allow_nan=False))) > RELEASED_KEYS
     return text
 

@@ -24,7 +24,7 @@ def run(*arguments):
 def test_two_other_networks_differ_in_a_table_a_page_and_mlflow(tmp_path):
     result = run("compare", "first", "second.csv", "--out", "both")
     table = pd.read_csv("both/comparison.csv")
-    assert "Gained in B" in result.stdout
+    assert "effects differ between" in result.stdout
     assert {"gained", "lost"} <= set(table["status"])
     assert "'=1+1" in table[["source", "target"]].to_numpy()
     page = (tmp_path / "both" / "comparison.html").read_text()
@@ -32,7 +32,7 @@ def test_two_other_networks_differ_in_a_table_a_page_and_mlflow(tmp_path):
     assert HOSTILE[0] not in page
     client = MlflowClient(f"sqlite:///{tmp_path}/both/mlflow.db")
     (logged,) = client.search_runs([client.get_experiment_by_name("comparison").experiment_id])
-    assert logged.data.metrics["overlap"] == table["status"].isin(["shared", "changed"]).mean()
+    assert logged.data.metrics["overlap"] == table["status"].isin(["shared", "changed", "reversed"]).mean()
 
 
 def test_a_table_gives_the_network_of_the_library():

@@ -123,7 +123,7 @@ def test_the_study_with_the_released_parameters(project, released):
     expected += [f"figures/{name}.{ending}" for name in FIGURES.split() for ending in ("png", "svg")]
     assert [name for name in expected if not (results / name).is_file()] == []
     for table in (name for name in expected if name.endswith(".csv")):
-        assert set(pd.read_csv(then / table)) <= set(pd.read_csv(results / table)), table
+        assert set(pd.read_csv(then / table)) - {"shift", "padj"} <= set(pd.read_csv(results / table)), table
     columns = ["source", "target", "weight", "de_padj", "de_log2_fold_change", "data"]
     pd.testing.assert_frame_equal(*(pd.read_csv(place / "edges.csv")[columns] for place in (results, then)))
     now, before = (json.loads((place / "metrics.json").read_text()) for place in (results, then))

@@ -60,6 +60,7 @@ def study(data, methods, string, reference=None):
         patch.setattr("dotears.pipelines.string._linked_genes", lambda *_: [])
         patch.setattr("dotears.pipelines.string.string_links", lambda *_: string)
         patch.setattr("dotears.pipelines.string.reference_links", lambda *_: reference)
+        patch.setattr("dotears.pipelines.string.regulatory_links", lambda *_: Links("", unavailable="None."))
         options = {"string": __file__, "references": [__file__] * bool(reference), "time_limit": 0}
         found = dotears.validate(data, method=methods[0], trust={"shuffles": 200, "resamples": 0}, **options)
     parameters = found.findings.parameters | {"file": "/home/someone/screen.h5ad"}

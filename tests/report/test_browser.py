@@ -269,7 +269,7 @@ def test_numbers_are_rounded_once_and_a_cut_page_says_so(visit, monkeypatch):
             name="cut",
             effects=effects,
             network=network,
-            results={"edges": network.edges(), "compared_edges": {}},
+            results={"edges": network.edges().assign(suspect=""), "compared_edges": {}},
         )
     )
     expect(page.locator("#network tbody td:last-child")).to_have_text(["−1.62", "+1.20"])
@@ -285,7 +285,10 @@ def test_unweighted_undirected_edges_and_a_network_without_any(visit, findings):
     marks = pd.DataFrame([[0.0, 1.0], [1.0, 0.0]], index=["STAT1", "STAT10"], columns=["STAT1", "STAT10"])
     network = Network(marks, pd.Series(-1.0, marks.index), method="gies", weighted=False)
     empty = {"shift": replace(network, weights=0 * marks, method="shift", weighted=True)}
-    results = {"edges": network.edges(), "compared_edges": {"shift": empty["shift"].edges()}}
+    results = {
+        "edges": network.edges().assign(suspect=""),
+        "compared_edges": {"shift": empty["shift"].edges()},
+    }
     page = visit(
         Findings(name="gies", effects=findings.effects, network=network, results=results, networks=empty)
     )
@@ -377,7 +380,7 @@ def test_an_effect_has_its_edges_colour_and_long_names_stay_whole(visit, push):
     details = {"units": "samples", "cells": 12, "batches": 1, "counts": True}
     effects = Effects(push * values, 0 * values + 0.1, perturbations=pd.DataFrame({"cells": 3}, [source]))
     effects.details.update(details)
-    results = {"edges": network.edges(), "compared_edges": {}}
+    results = {"edges": network.edges().assign(suspect=""), "compared_edges": {}}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("dotears.report.page.describe_methods", lambda analyses: ([], []))
         page = visit(Findings(name="long", effects=effects, network=network, results=results))

@@ -93,11 +93,18 @@ def test_the_page_names_no_folder(files):
 def test_a_real_table_has_only_its_own_figures_and_is_not_called_simulated(table_findings):
     names = ("L" * 150, "a\\$b\x01\n基因$")
     weights = pd.DataFrame([[0, 0.5], [0, 0]], index=names, columns=names)
-    network = replace(table_findings.network, weights=weights, log_odds=None)
+    network = replace(
+        table_findings.network,
+        weights=weights,
+        log_odds=None,
+        **dict.fromkeys(["effects", "shares", "programme_scores", "programme_loadings"]),
+    )
     with warnings.catch_warnings(action="error", category=UserWarning):
         files = render(
             replace(
-                table_findings, network=network, results=table_findings.results | {"edges": network.edges()}
+                table_findings,
+                network=network,
+                results=table_findings.results | {"edges": network.edges().assign(suspect="")},
             )
         )
     assert {"network", "effects"} <= figures(files) and not {"edge", "held_out"} & figures(files)
@@ -130,7 +137,7 @@ def test_a_genome_wide_page_stays_small_enough_to_mail():
             name="large",
             effects=effects,
             network=network,
-            results={"edges": network.edges(top=5000), "compared_edges": {}},
+            results={"edges": network.edges(top=5000).assign(suspect=""), "compared_edges": {}},
         ),
         {},
     )

@@ -77,7 +77,7 @@ def test_an_environment_names_its_screen_and_keeps_the_other_defaults(env, tmp_p
         ({"baselines": ["gies", "guess"]}, "no method 'guess'"),
         ({"threshold": "high"}, "threshold"),
         ({"results": __file__}, "is a file"),
-        ({"references": {"a": 1}}, "`references` must be a path or a list of paths"),
+        ({"references": {"a": 1}}, "cannot be read"),
         ({"references": "x" * 5000}, "no file"),
         ({"file": "${lost}"}, "cannot be read"),
         ({"file": "a.h5ad", "effects": "b.csv"}, "not both"),

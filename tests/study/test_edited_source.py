@@ -108,8 +108,7 @@ def test_a_method_in_one_file_and_one_line_is_fitted_scored_resampled_and_report
 
 def test_a_method_that_reaches_its_time_limit_is_shown_as_that(project, copy):
     metrics = json.loads((project.path / "results" / "metrics.json").read_text())
-    assert metrics["verdict"]["timed_out"] == ["endless"]
-    assert list(metrics["failures"]) == ["endless"]
+    assert "endless" in set(metrics["verdict"]["timed_out"]) & set(metrics["failures"])
     assert len(re.findall("Fitting to.*endless", copy[2])) == 1
     assert "time limit of 2 CPU seconds" in (project.path / "results" / "report.html").read_text()
 

@@ -34,7 +34,7 @@ def test_the_printed_link_opens_the_runs_and_their_files(project, folder):
             page.route(lambda url: urlparse(url).hostname != "127.0.0.1", lambda route: route.abort())
             page.set_default_timeout(120_000)
             page.goto(link)
-            page.get_by_role("columnheader", name=re.compile("1_shortlisted_edges")).wait_for()
+            page.get_by_role("columnheader", name=re.compile("1_shortlisted_edges")).first.wait_for()
             page.get_by_role("link", name=re.compile("screen posterior")).click()
             page.get_by_role("tab", name="Artifacts").click()
             page.get_by_text("shortlist.csv").first.wait_for()

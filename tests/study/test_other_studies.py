@@ -96,6 +96,7 @@ def test_a_users_own_files_are_never_replaced(project, screen_file):
 
 def test_no_request_of_a_default_run_holds_a_genes_name(small_screen, stand_in, tmp_path, monkeypatch):
     names = ["STAT1", "JAK2", "IFNGR1", "IRF1", "SMAD4", "POU5F1", "NANOG", "GATA1", "UBE2L6", "PSMB9"]
+    screen = small_screen(first_names=[*names, *(f"ZNF{number}" for number in range(100, 130))])
     send = requests.Session.send
 
     def to_the_stand_in(session, request, **options):
@@ -103,11 +104,26 @@ def test_no_request_of_a_default_run_holds_a_genes_name(small_screen, stand_in, 
         return send(session, request, **options | {"proxies": {}})
 
     monkeypatch.setattr(requests.Session, "send", to_the_stand_in)
-    dotears.validate(small_screen(first_names=names), cache=tmp_path, time_limit=0)
+    dotears.validate(screen, cache=tmp_path, time_limit=0)
     sent = "\n".join(stand_in.requests)
-    assert "protein.info" in sent or "protein.aliases" in sent
+    assert "9606.protein.physical.links" in sent
     assert not [name for name in names if name in sent.upper()]
 
     stand_in.requests.clear()
-    dotears.validate(small_screen(first_names=names), cache=tmp_path, time_limit=0, offline=True)
+    dotears.validate(screen, cache=tmp_path, time_limit=0, offline=True)
     assert not stand_in.requests
+
+
+def test_strings_regulatory_network_is_directed_evidence_beside_the_physical(small_screen, tmp_path):
+    proteins = "".join(f"9606.P{n}\tG{n}\t1\t-\n" for n in range(40))
+    (tmp_path / "9606.protein.info.v12.5.txt").write_text(
+        f"#string_protein_id\tpreferred_name\tsize\tnote\n{proteins}"
+    )
+    for kind, pair in {"physical": "9606.P3 9606.P1", "regulatory": "9606.P0 9606.P2"}.items():
+        path = tmp_path / f"9606.protein.{kind}.links.v12.5.txt"
+        path.write_text(f"protein1 protein2 combined_score\n{pair} 900\n")
+    listed = dotears.validate(small_screen(), string=str(path), analyses=[]).shortlist
+    forward, backward = listed.filter(like="in_STRING").columns
+    assert listed.loc[listed[backward], ["source", "target"]].to_numpy().tolist() == [["G2", "G0"]]
+    assert not listed[forward].any()
+    assert listed.loc[listed["string_score"] > 0, ["source", "target"]].to_numpy().tolist() == [["G3", "G1"]]

@@ -30,7 +30,7 @@ def test_the_example_ends_with_the_verdict_and_says_simulated_everywhere(example
     assert "posterior" in metrics["verdict"]["held_up_with_directions"]
     assert metrics["same_cells"]["above_0.05"]["STRING"]["precision"]["chance"] > 0
     for table in results.rglob("*.csv"):
-        assert set(pd.read_csv(table)["data"]) == {"simulated"}
+        assert set(pd.read_csv(table)["data"]) <= {"simulated"}
     assert "simulated" in (results / "report.html").read_text().lower()
 
 

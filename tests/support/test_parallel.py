@@ -128,7 +128,7 @@ def test_only_a_client_with_the_jobs_key_gets_in_and_it_does_not_wait_for_ever(t
     finally:
         scheduler.kill()
     assert "has had no worker" in own
-    assert all("No Dask scheduler answers" in said for said in strangers)
+    assert all("No Dask scheduler answers" in said for said in strangers), strangers
 
 
 def test_the_blocks_of_a_file_and_the_folds_give_the_local_network(cluster, small_screen, tmp_path):

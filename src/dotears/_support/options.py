@@ -90,8 +90,8 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes):
-        names = [str(name) for name in value]
-        return tuple(sorted(names) if isinstance(value, set | frozenset) else names)
+        names = [name if isinstance(name, Mapping | list) else str(name) for name in value]
+        return tuple(sorted(names, key=str) if isinstance(value, set | frozenset) else names)
     return value
 
 

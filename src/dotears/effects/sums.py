@@ -165,7 +165,8 @@ def _sum_stretch(
         total, mitochondrial = (own_totals if totals is None else totals[cells]).T
         size = plan.sizes[cells] if plan.sizes is not None else total if plan.centre is None else 1.0
         sizes[cells] = np.where(np.isfinite(total + size), np.maximum(size, 0), 0)
-        dying[cells] = (sizes[cells] > 0) & (mitochondrial / plan.dying_share > total)
+        if np.isfinite(plan.dying_share):
+            dying[cells] = (sizes[cells] > 0) & (mitochondrial > plan.dying_share * total)
         sizes[cells] *= ~dying[cells]
         add: Any = add_sparse if isinstance(values, tuple) else add_dense
         for part, tables in zip(plan.parts, sums, strict=True):

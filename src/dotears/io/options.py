@@ -138,6 +138,7 @@ class ScreenOptions(Options):
     ribosomal: Literal["proteins", "prefix"] = option(
         "proteins",
         "Which genes a selection leaves out: ribosomal proteins, or as in the paper all RPL and RPS.",
+        metavar="proteins|prefix",
     )
     split_by: Literal["cell", "guide"] = option(
         "cell", "What the two held-out halves are made of.", metavar="cell|guide", study_only=True

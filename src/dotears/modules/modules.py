@@ -79,7 +79,9 @@ class Modules:
         """A row for each programme or group (`module`) and each gene set that shares a gene with it."""
         genes = self.effects.values.columns.tolist()
         sets = self.gene_sets or gene_sets_for(genes, NONE if self.effects.simulated else None)
-        z_scores = pd.concat([group_responses(self.effects)[1], structure_of(self.effects).loading_z])
+        z_scores = pd.concat(
+            [group_responses(self.effects)[1], structure_of(self.effects).loading_z.astype(float)]
+        )
         return enrichment_of(z_scores, sets.sets)
 
     def __repr__(self) -> str:

@@ -14,41 +14,28 @@ from dotears.evidence.annotation import Annotation, AnnotationOptions, annotate
 from dotears.evidence.edge_lists import reference_links
 from dotears.evidence.gene_sets import NONE, PUBLIC, GeneSets, gene_sets_for
 from dotears.evidence.links import Links
-from dotears.evidence.string.lookup import StringOptions, string_links
+from dotears.evidence.string.lookup import StringOptions, regulatory_links, string_links
 from dotears.study.data import EXAMPLE, SelectedCells, StudyEffects
 from dotears.study.fits import StudyNetworks
 from dotears.study.run import step
 
+_SERVICES = ("api", "bulk")
+
 
 def create_pipeline() -> Pipeline:
     """Return the pipeline `string`."""
-    genes = ["cells", "networks", "params:trust"]
-    string, references = ["params:string", "params:cache"], ["params:references", "params:fit.hints"]
-    fetched: dict[str, tuple[Callable, list[str]]] = {
-        "annotation": (look_up_annotation, ["effects", "params:annotation", "params:cache", "params:string"]),
-        "gene_sets": (look_up_gene_sets, ["effects", "params:gene_sets", "params:cache"]),
+    genes, string = ["cells", "networks", "params:trust"], ["params:string", "params:cache"]
+    lists = [*genes, "string", *string, "params:references", "params:fit.hints"]
+    nodes: dict[str, tuple[Callable, list[str], str]] = {
+        "annotation": (look_up_annotation, ["effects", "params:annotation", *string], "annotation"),
+        "gene_sets": (look_up_gene_sets, ["effects", "params:gene_sets", "params:cache"], "gene_sets"),
+        "STRING": (look_up_string, genes + string, "string"),
+        "edge_lists": (read_edge_lists, lists, "references"),
     }
     return Pipeline(
         [
-            *(
-                step(fetch, inputs, name, name=f"evidence.{fetch.__name__}", pipeline="string", reuse=False)
-                for name, (fetch, inputs) in fetched.items()
-            ),
-            step(
-                look_up_string,
-                genes + string,
-                "string",
-                name="evidence.STRING",
-                pipeline="string",
-                reuse=False,
-            ),
-            step(
-                read_references,
-                genes + references,
-                "references",
-                name="evidence.own_edge_lists",
-                pipeline="string",
-            ),
+            step(*node, name=f"evidence.look_up_{name}", pipeline="string", reuse=False)
+            for name, node in nodes.items()
         ]
     )
 
@@ -56,12 +43,12 @@ def create_pipeline() -> Pipeline:
 def look_up_string(
     cells: SelectedCells, networks: StudyNetworks, trust: TrustOptions, options: StringOptions, cache: str
 ) -> Links:
-    """Look up STRING's links among the genes of the networks. The example has made-up links of its own."""
-    if options.source in ("api", "bulk") and networks.chosen.simulated:
+    """Look up STRING's physical links among the networks' genes. The example has made-up links of its own."""
+    if options.source in _SERVICES and networks.chosen.simulated:
         return Links("STRING", unavailable="The screen is simulated, so STRING cannot know its genes.")
     genes = [] if options.source == "none" else _linked_genes(cells, networks, trust)
     if options.source != EXAMPLE:
-        return string_links(genes, options, Path(cache))
+        return string_links(genes, options, Path(cache), networks.chosen.genes)
     from dotears.simulation.generators.example import write_example_links
 
     with tempfile.TemporaryDirectory() as folder:
@@ -70,7 +57,7 @@ def look_up_string(
 
 
 def look_up_annotation(
-    effects: StudyEffects, options: AnnotationOptions, cache: str, string: StringOptions
+    effects: StudyEffects, options: AnnotationOptions, string: StringOptions, cache: str
 ) -> Annotation:
     """Look up which names mean one gene, and which genes are neighbours. No name leaves the machine."""
     whole = effects.whole
@@ -87,15 +74,26 @@ def look_up_gene_sets(effects: StudyEffects, source: str, cache: str) -> GeneSet
     return gene_sets_for(effects.whole.values.columns.tolist(), source, cache)
 
 
-def read_references(
-    cells: SelectedCells, networks: StudyNetworks, trust: TrustOptions, files: list[str], hints: str | None
+def read_edge_lists(
+    cells: SelectedCells,
+    networks: StudyNetworks,
+    trust: TrustOptions,
+    physical: Links,
+    options: StringOptions,
+    cache: str,
+    files: list[str],
+    hints: str | None,
 ) -> list[Links]:
-    """Read the links among the networks' genes in each of the user's edge lists, but for the fit's hint."""
-    if not files:
+    """Read STRING's regulatory network and the user's own edge lists, but for one that was the fit's hint."""
+    is_off = options.source in ("none", EXAMPLE) or (options.source in _SERVICES and physical.unavailable)
+    if is_off and not files:
         return []
     genes = _linked_genes(cells, networks, trust)
-    hint = reference_links(hints, genes) if hints else None
-    return without_hint([reference_links(file, genes) for file in files], hint)
+    lists = [reference_links(file, genes) for file in files]
+    if not is_off:
+        regulatory = regulatory_links(genes, options, Path(cache), networks.chosen.genes)
+        lists += [regulatory] if options.source in _SERVICES or not regulatory.unavailable else []
+    return without_hint(lists, reference_links(hints, genes) if hints else None)
 
 
 def _linked_genes(cells: SelectedCells, networks: StudyNetworks, options: TrustOptions) -> list[str]:

@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dotears._support.errors import InputError
 from dotears._support.fingerprint import digest
+from dotears.analyses.registry import ANALYSES
 from dotears.evidence.string.lookup import StringOptions
 from dotears.io.effect_tables.wide import has_effect_layers
 from dotears.io.limits import check_path
@@ -54,9 +55,10 @@ class LayeredConfigLoader(OmegaConfigLoader):
         layers = {env: self._layer(key, env) for env in self._environments()}
         if key != "parameters":
             return {name: entry for layer in layers.values() for name, entry in layer.items()}
-        layers = {env: dotted(layer) for env, layer in layers.items()}
         # Kedro puts these into every layer, where a name with a dot could hide them.
-        given = {name: layers[self.base_env].get(name) for name in dotted(self.runtime_params or {})}
+        overridden = dotted(self.runtime_params or {})
+        layers = {env: dotted(layer, may_repeat=overridden) for env, layer in layers.items()}
+        given = {name: layers[self.base_env].get(name) for name in overridden}
         merged = {name: value for layer in layers.values() for name, value in layer.items()} | given
         for name, value in layers.get(_LOCAL, {}).items():
             if name not in given and merged[name] != value:
@@ -158,6 +160,9 @@ class StudyContext(KedroContext):
             field.name: parameters[field.name] for field in fields(ScreenSource) if field.name in parameters
         }
         catalog["screen"] |= {"filepath": source.pop("file"), **source}
+        # Kedro cannot fill a pattern in under a folder with braces in its name.
+        each = catalog.pop("analyses.{name}")
+        catalog = {f"analyses.{one.name}": dict(each) for one in ANALYSES if one.compute} | catalog
         catalog["results"] |= {"filepath": parameters["results"], "inputs": self.input_files}
         for name, entry in catalog.items():
             if not isinstance(entry, dict) or not str(entry.get("type")).startswith("dotears.datasets."):

@@ -7,7 +7,7 @@ import difflib
 import logging
 import sys
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import MISSING, Field, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -119,15 +119,19 @@ def _check_foreign(name: str, ours: list[str], is_read: Callable[[str], bool] | 
     log.warning("`%s` is no parameter of the study, and no node names it among its inputs.", name)
 
 
-def dotted(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def dotted(
+    parameters: Mapping[str, Any], prefix: str = "", may_repeat: Container[str] = ()
+) -> dict[str, Any]:
     """Return nested parameters under dotted names. A name may have dots already."""
     flat: dict[str, Any] = {}
     for name, value in parameters.items():
         if isinstance(value, Mapping) and value:
-            members = dotted(value, f"{prefix}{name}.")
+            members = dotted(value, f"{prefix}{name}.", may_repeat)
         else:
             members = {} if value == {} and name in GROUPS else {f"{prefix}{name}": value}
-        if twice := [key for key in members if key in flat and flat[key] != members[key]]:
+        if twice := [
+            key for key in members if flat.get(key, members[key]) != members[key] and key not in may_repeat
+        ]:
             raise InputError(f"`{twice[0]}` is set twice, with and without a dot. Keep one.")
         flat |= members
     return flat

@@ -128,7 +128,9 @@ def propagated(design, response, slab, odds):
         judged = Judged(
             *estimates, evidence, np.log(odds) * ones, log_odds, special.expit(log_odds), 0 * ones
         )
-        old, steps, _ = advance(old, fit.solved, judged, steps, keep_all=True)
+        old, steps, _ = advance(
+            old, fit.solved, judged, steps, keep_all=True, hidden=np.zeros(n_sources, bool)
+        )
     answer = share_among_collinear(
         judged, fit.solved[None], fit.unexplained, fit.precision, fitted, PLAIN, np.zeros(n_sources, bool)
     )

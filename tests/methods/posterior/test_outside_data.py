@@ -55,7 +55,10 @@ def test_real_screens_give_known_edges_that_show_in_the_other_half(shared, name,
     assert known <= set(zip(best.source, best.target, strict=True))
     for fitted, other in (halves, halves[::-1]):
         scores, best = other.z_scores(), dotears.fit(fitted).edges(min_probability=0, top=40)
-        shown = [
-            -np.sign(edge.weight) * scores.loc[edge.source, edge.target] > 2 for edge in best.itertuples()
-        ]
+        shown = []
+        for edge in best.itertuples():
+            members = [edge.source, *filter(None, edge.acts_with.split(", "))]
+            shown.append(
+                -np.sign(edge.weight) * scores.loc[members, edge.target].sum() / len(members) ** 0.5 > 2
+            )
         assert np.mean(shown) >= 0.85

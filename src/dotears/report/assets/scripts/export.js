@@ -1,7 +1,7 @@
 // Takes rows out of the page, with every column and digit of the file that they came from.
 
 // The rule of _support/spreadsheet.py: a spreadsheet must not run a name as a formula.
-const asText = (text) => (/^ *[=+\-@\t\r]/.test(text) ? `'${text}` : text);
+const asText = (text) => (/^ *[=+\-@\t\r#]/.test(text) ? `'${text}` : text);
 
 function exportedCells(listing, rows) {
   const safe = (row) => row.csv.map((text, at) => (listing.types[at] === "text" ? asText(text) : text));
