@@ -1,24 +1,22 @@
-"""Are the effects' errors honest, and what do they cost?
+"""Are the effects' errors honest? See docs/effects.md.
 
-`nulls` deals labels at random among the real screens' controls. `coverage` counts the intervals that hold
-the truth on simulated counts. `speed` times the 8 GB file of ingest.py beside a bare pass, and a screen
-of 5,000 batches. Each run is a process of its own.
+`nulls` deals labels at random among the real screens' controls, and `peers` does so beside crispyx, illico
+and pdex. `coverage` counts the intervals that hold the truth on simulated counts.
 
     python benchmarks/effects.py nulls [--screens ../shared/screens]
+    python benchmarks/effects.py peers --peers PYTHON
     python benchmarks/effects.py coverage
-    python benchmarks/effects.py speed [--folder DIR] [--repeats 3]
 """
 
 import argparse
 import logging
-import os
-import statistics
 import subprocess
-import sys
-import time
+import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+from peers import CONTROL, PEERS
 
 # Each real screen's column of targets, its controls' label and its column of batches.
 SCREENS = {
@@ -127,6 +125,23 @@ def nulls(arguments):
             print(f"| {name} | {size} | {harm or 'none'} | {figures} |", flush=True)
 
 
+def peers(arguments):
+    print("| real controls, groups of 200 | harm | % with p < 0.001 |\n|---|---|---|")
+    for name, harm in product(SCREENS, [None, "thinned to 40%", "loses a dominant gene"]):
+        data = dealt(real_controls(arguments.screens, name), 0, 200, harm)
+        p_values = {"dotears": estimate(data).p_values().to_numpy()}
+        data.obs["gene"] = data.obs["gene"].replace("control", CONTROL)
+        data.X = data.X.astype(np.float32)
+        with tempfile.TemporaryDirectory() as scratch:
+            data.write_h5ad(path := Path(scratch) / "screen.h5ad")
+            for peer in PEERS:
+                command = [arguments.peers, Path(__file__).with_name("peers.py"), peer, path, scratch]
+                subprocess.run(command, check=True, capture_output=True)
+                p_values[peer] = np.load(Path(scratch) / f"{peer}.npy")
+        shares = ", ".join(f"{tool} {100 * np.mean(p < 0.001):.1f}" for tool, p in p_values.items())
+        print(f"| {name} | {harm or 'none'} | {shares} |", flush=True)
+
+
 def coverage(arguments):
     print("| simulated counts | all intervals hold, % | those of true effects, % |\n|---|---|---|")
     for name, design in SIMULATIONS.items():
@@ -142,91 +157,14 @@ def coverage(arguments):
         )
 
 
-def bare_pass(path):
-    """Read, scale and take logarithms, in blocks of the size that suits that best."""
-    import h5py
-
-    with h5py.File(path) as file:
-        for start in range(0, len(file["X"]), 128):
-            block = file["X"][start : start + 128]
-            block *= 1e4 / block.sum(axis=1, keepdims=True)
-            np.log1p(block, out=block)
-
-
-def all_effects(path):
-    import dotears
-
-    dotears.estimate_effects(path)
-
-
-def build_batches(path):
-    simulate(0, n_cells=100_000, n_genes=500, n_targets=100, n_batches=5000)[0].write_h5ad(path)
-
-
-def build_large(path):
-    from ingest import build
-
-    build(path, "large")
-
-
-def many_batches(path):
-    import dotears
-
-    dotears.estimate_effects(path, batch_key="batch", max_memory_gb=0.6)
-
-
-def one_batch(path):
-    import dotears
-
-    dotears.estimate_effects(path, batch_key="none")
-
-
-JOBS = {
-    job.__name__: job for job in (bare_pass, all_effects, many_batches, one_batch, build_large, build_batches)
-}
-
-
-def run(job, path):
-    """Return the seconds, the processor's seconds and the peak GB of a job in a process of its own."""
-    started = time.perf_counter()
-    child = subprocess.Popen([sys.executable, __file__, "job", job.__name__, path])
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{job.__name__} failed")
-    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
-
-
-def speed(arguments):
-    print("| file | job | s | CPU s | peak GB |\n|---|---|---|---|---|")
-    for name, builder, jobs in [
-        ("large.h5ad", build_large, (bare_pass, all_effects)),
-        ("batches.h5ad", build_batches, (one_batch, many_batches)),
-    ]:
-        path = Path(arguments.folder) / name
-        if is_ours := not path.exists():
-            run(builder, path)
-        try:
-            run(jobs[0], path)  # so that every timed run finds the file in the page cache
-            results = [[run(job, path) for job in jobs] for _ in range(arguments.repeats)]
-        finally:
-            if is_ours:
-                path.unlink()
-        for job, runs in zip(jobs, zip(*results, strict=True), strict=True):
-            figures = (f"{statistics.median(figure):.2f}" for figure in zip(*runs, strict=True))
-            print(f"| {name} | {job.__name__.replace('_', ' ')} | {' | '.join(figures)} |", flush=True)
-
-
 def main():
     logging.disable(logging.WARNING)
-    if sys.argv[1:2] == ["job"]:
-        return JOBS[sys.argv[2]](Path(sys.argv[3]))
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=["nulls", "coverage", "speed"])
+    parser.add_argument("part", choices=["nulls", "peers", "coverage"])
     parser.add_argument("--screens", default="../shared/screens")
-    parser.add_argument("--folder", default=".", help="where to build the files, with 9 GB free")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--peers", type=Path, help="a Python that has the three peers")
     arguments = parser.parse_args()
-    return {"nulls": nulls, "coverage": coverage, "speed": speed}[arguments.part](arguments)
+    return {"nulls": nulls, "coverage": coverage, "peers": peers}[arguments.part](arguments)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
-"""The accuracy and calibration of `posterior`, beside the rivals and the prototype. See docs/posterior.md.
+"""The accuracy and calibration of `posterior`, beside the rivals. See docs/posterior.md.
 
 python benchmarks/posterior.py [--draws 10] [--first-seed 1000] [--figure docs/img/calibration.png]
 
-The outside benchmarks and the prototype are read from --shared. inspre's figures are quoted from there too.
+The outside benchmarks are read from --shared. inspre's figures are quoted from there too.
 """
 
 import argparse
-import importlib.util
 import re
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,6 @@ from scipy.special import expit
 
 from dotears.analyses.truth import average_precision, ranked_pairs
 from dotears.core.effects.effects import Effects
-from dotears.core.network.network import Network
 from dotears.core.square import SquareScreen
 from dotears.effects import effects_of
 from dotears.io.reading import screen_of
@@ -32,25 +31,6 @@ from dotears.simulation.generators.saturating.experiment import SaturatingDesign
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 BINS = [0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1]
 FEWEST_IN_A_BIN = 15
-
-
-def load_prototype(shared):
-    """Return the prototype's module."""
-    spec = importlib.util.spec_from_file_location("prototype", shared / "prototypes" / "posterior.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module
-
-
-def fit_prototype(prototype, effects):
-    """Return the prototype's network. As it expects, genes are scaled by their spread between cells."""
-    values, errors = effects.values.fillna(0).to_numpy(float), effects.errors.to_numpy(float).clip(max=1e6)
-    column, spread, correlation = np.maximum(effects.target_columns, -1), 1.0, None
-    if (cells := effects.residual_sample) is not None:
-        spread = cells.std(axis=0)
-        correlation = (cells[:, column] / spread[column]).T @ (cells / spread) / len(cells)
-    fitted = prototype.fit(values / spread, (errors / spread) ** 2, column, correlation)
-    weights, log_odds = (pd.DataFrame(each, effects.values.index, effects.values.columns) for each in fitted)
-    return Network(weights, pd.Series(np.nan, weights.index), method="prototype", log_odds=log_odds)
 
 
 def linear(shared, seeds):
@@ -70,6 +50,24 @@ def linear(shared, seeds):
         )
 
 
+def complex_draws(shared):
+    """Yield each simulated screen of complexes: its effects, the true ones, the true edges and the units."""
+    for path in sorted((shared / "benchmarks" / "complexes").glob("*.npz")):
+        draw = np.load(path)
+        genes = [f"G{number:04}" for number in range(draw["values"].shape[1])]
+        values, errors, true_effects, truth = (
+            pd.DataFrame(draw[name], genes[: len(draw[name])], genes)
+            for name in ("values", "errors", "true_effects", "truth")
+        )
+        yield Effects(values, errors, simulated=True), true_effects, truth, draw["unit"]
+
+
+def complexes(shared, seeds):
+    """Yield the same for the complexes, which have no cells."""
+    for number, (effects, _, truth, _) in enumerate(complex_draws(shared)):
+        yield number, None, effects, truth, None
+
+
 def dream4(shared, seeds):
     """Yield the same for DREAM4, which has no cells."""
     for name in ("network1", "network2"):
@@ -79,10 +77,10 @@ def dream4(shared, seeds):
         yield name, None, Effects(levels - levels.median()), truth, None
 
 
-def standard(shared, seeds):
+def standard(shared, seeds, **design):
     """Yield the same for our standard count simulation."""
     for seed in seeds:
-        simulated = count_screen(CountDesign(), np.random.default_rng(seed))
+        simulated = count_screen(CountDesign(**design), np.random.default_rng(seed))
         truth = pd.DataFrame(simulated.weights, simulated.screen.genes, simulated.screen.genes)
         yield seed, simulated.screen, effects_of(screen_of(simulated.screen)), truth, None
 
@@ -101,16 +99,18 @@ def saturating(shared, seeds):
 
 
 BENCHMARKS = {
+    "complexes": complexes,
     "linear": linear,
     "DREAM4": dream4,
     "standard counts": standard,
+    "half the knockdowns fail": partial(standard, failing=0.5),
     "saturating counts": saturating,
 }
 
 
-def networks_of(screen, effects, prototype):
+def networks_of(screen, effects):
     """Return each method's network, from the cells where it can take them."""
-    networks = {"prototype": fit_prototype(prototype, effects)}
+    networks = {}
     for name in (*OURS, *RIVALS):
         data = screen if screen is not None and METHODS[name].fit_cells else effects
         if data is screen or METHODS[name].fit_effects:
@@ -121,9 +121,7 @@ def networks_of(screen, effects, prototype):
 def inspre_scores(shared):
     """Return inspre's average precision on each linear draw, from the table that comes with them."""
     text = (shared / "benchmarks" / "README.md").read_text()
-    return {
-        name: float(score) for name, score in re.findall(r"^\| `([\w-]+)` \| [\d.]+ \| ([\d.]+)", text, re.M)
-    }
+    return {name: float(score) for name, score in re.findall(r"^\| `([\w-]+)` \| ([\d.]+)", text, re.M)}
 
 
 def calibration(log_odds, true):
@@ -138,8 +136,8 @@ def draw_curves(curves, path):
     figure = Figure(figsize=(5.4, 4.6), layout="constrained")
     axes = figure.subplots()
     axes.plot([0, 1], [0, 1], color="0.6", linestyle="--", linewidth=1, label="perfect")
-    colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7"]
-    for (name, curve), marker, colour in zip(curves.items(), "osD^", colours, strict=False):
+    colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+    for (name, curve), marker, colour in zip(curves.items(), "osD^vP", colours, strict=False):
         shown = curve[curve.pairs >= FEWEST_IN_A_BIN]
         axes.plot(shown.stated, shown.true, marker=marker, color=colour, label=name)
     axes.set(xlabel="Stated probability", ylabel="Share of those edges that are true")
@@ -160,12 +158,12 @@ def main():
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
     parser.add_argument("--figure", type=Path)
     arguments = parser.parse_args()
-    prototype, curves = load_prototype(arguments.shared), {}
+    curves = {}
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.draws)
     for name in arguments.only:
         scores, pairs = defaultdict(dict), defaultdict(list)
         for draw, screen, effects, truth, unscored in BENCHMARKS[name](arguments.shared, seeds):
-            for method, network in networks_of(screen, effects, prototype).items():
+            for method, network in networks_of(screen, effects).items():
                 ranks, true = ranked_pairs(network, truth, unscored)
                 scores[method][draw] = average_precision(ranks.clip(-1e9), true)
                 if network.log_odds is not None:
@@ -178,7 +176,8 @@ def main():
         for method, draws in pairs.items():
             log_odds, true = np.hstack(draws)
             sure = expit(log_odds) >= 0.9
-            print(f"{method}: {true[sure].mean():.3f} of its {sure.sum()} edges at 0.9 or more are true")
+            print(f"{method}: {true[sure].mean():.3f} of its {sure.sum()} edges at 0.9 or more are true,")
+            print(f"and {sure[true > 0].mean():.3f} of the true edges reach 0.9")
         curves[name] = calibration(*np.hstack(pairs["posterior"]))
         print(curves[name].round(2).T.to_string(), flush=True)
     if arguments.figure:

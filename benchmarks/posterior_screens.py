@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from posterior import SHARED, fit_prototype, load_prototype
+from posterior import SHARED
 
 import dotears
+from dotears.analyses.truth import ranked_pairs
 from dotears.effects import effects_of, effects_with_halves, shuffled_labels
 from dotears.io.options import ScreenOptions
 from dotears.io.reading import read_screen
@@ -29,9 +30,15 @@ def n_sure(network):
 
 
 def shown_in(other, network):
-    """Return the share of the best edges whose source moves the target their way, by two standard errors."""
-    best, scores = network.edges(min_probability=0, top=N_BEST), other.z_scores()
-    return np.mean([-np.sign(e.weight) * scores.loc[e.source, e.target] > 2 for e in best.itertuples()])
+    """Return the share of the best edges whose source moves the target their way, by two standard errors.
+
+    A group's edge is judged on all its members.
+    """
+    best, scores, shown = network.edges(min_probability=0, top=N_BEST), other.z_scores(), []
+    for edge in best.itertuples():
+        members = [edge.source, *filter(None, getattr(edge, "acts_with", "").split(", "))]
+        shown.append(-np.sign(edge.weight) * scores.loc[members, edge.target].sum() / len(members) ** 0.5 > 2)
+    return np.mean(shown)
 
 
 def screen_table(path, fits, n_splits, n_shuffles):
@@ -73,8 +80,18 @@ def norman(tables):
     ]
     print(
         f"\nnorman2019: {n_sure(network)} of {singles.size} pairs reach 0.9, and {np.mean(shown):.2f} "
-        f"of their tests in the doubles agree. Programmes: {len(network.details['programmes'])}."
+        f"of their tests in the doubles agree."
     )
+
+
+def yeast(tables):
+    """Print how many of the first 500 edges of the yeast deletions are bound by their source."""
+    effects = dotears.Effects(pd.read_csv(tables / "kemmeren2014_deletions.csv.gz", index_col=0))
+    binding = pd.read_csv(tables / "yeast_binding.csv.gz")
+    truth = pd.crosstab(binding.source, binding.target).reindex(columns=effects.values.columns, fill_value=0)
+    for method in ("posterior", "mean-difference"):
+        scores, bound = ranked_pairs(dotears.fit(effects, method=method), truth)
+        print(f"yeast, {method}: {bound[np.argsort(-scores, kind='stable')[:500]].sum()} of 500 are bound")
 
 
 def main():
@@ -86,10 +103,8 @@ def main():
     parser.add_argument("--splits", type=int, default=5)
     parser.add_argument("--shuffles", type=int, default=10)
     arguments = parser.parse_args()
-    prototype = load_prototype(arguments.shared)
     fits = {
         "posterior": dotears.fit,
-        "prototype": lambda effects: fit_prototype(prototype, effects),
         "mean-difference": lambda effects: dotears.fit(effects, method="mean-difference"),
     }
     for name in KNOWN:
@@ -97,6 +112,7 @@ def main():
         table = screen_table(path, fits, arguments.splits, arguments.shuffles)
         print(f"\n{name}\n{table.round(3).to_string(na_rep='')}", flush=True)
     norman(arguments.shared / "tables")
+    yeast(arguments.shared / "tables")
 
 
 if __name__ == "__main__":

@@ -1,73 +1,75 @@
-"""Time and peak memory of the whole study on a simulated screen, beside one plain read of its file.
+"""Time and peak memory of the effects and of the whole study on a simulated screen. See docs/speed.md.
 
-The study is `dotears validate` with its defaults and an empty cache, and then again with a new λ. Memory is
-the peak of the sum over its processes.
+    python benchmarks/study.py [--size 2029 8000] [--screen FILE] [--baseline OTHER_CHECKOUT/src]
+    python benchmarks/study.py --jobs effects --peers PYTHON
 
-    python benchmarks/study.py [--perturbations 1000] [--genes 4000] [--screen FILE]
+The screen is a dense file in which 5% of the perturbed cells carry a second label. The study is
+`dotears validate` with its defaults and an empty cache. PYTHON is an interpreter with crispyx, pdex and illico.
 """
 
 import argparse
-import resource
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
+import anndata
+import h5py
 import numpy as np
-import psutil
+from measuring import measure, print_measured
+from peers import PEERS
 
 from dotears.simulation.generators.saturating.cells import write_saturating_screen
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
 
-PLAIN_READ = "import anndata, sys; anndata.read_h5ad(sys.argv[1])"
-SECONDS_BETWEEN_LOOKS = 0.1
+DOUBLETS = 0.05
+EFFECTS = "import dotears, sys; dotears.estimate_effects(sys.argv[1])"
+BARE_PASS = (
+    "import h5py, sys; X = h5py.File(sys.argv[1])['X']\nfor s in range(0, len(X), 128): X[s : s + 128]"
+)
 
 
-def measure(command):
-    """Return a command's seconds, CPU seconds and peak GB."""
-    started, cpu_before, peak = time.perf_counter(), cpu_of_children(), 0
-    process = psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error):  # a process ended in between
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(SECONDS_BETWEEN_LOOKS)
-    if process.returncode:
-        sys.exit(f"{command} failed")
-    return time.perf_counter() - started, cpu_of_children() - cpu_before, peak / 1e9
-
-
-def cpu_of_children():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def write_screen(path, n_perturbations, n_genes, median_cells):
+    rng = np.random.default_rng(0)
+    design = SaturatingDesign(n_genes=n_genes, n_perturbations=n_perturbations, median_cells=median_cells)
+    write_saturating_screen(path, design, rng)
+    with h5py.File(path, "r+") as file:
+        obs = anndata.io.read_elem(file["obs"])
+        perturbed = np.flatnonzero(obs["gene"] != "non-targeting")
+        first, second = rng.choice(perturbed, (2, int(DOUBLETS * len(perturbed))), replace=False)
+        for column in ("gene", "guide"):
+            labels = obs[column].to_numpy(object)
+            labels[first] = labels[first] + "+" + labels[second]
+            obs[column] = labels
+        anndata.io.write_elem(file, "obs", obs.astype({"gene": "category", "guide": "category"}))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--perturbations", type=int, default=1000)
-    parser.add_argument("--genes", type=int, default=4000)
+    parser.add_argument("--size", nargs=2, type=int, default=[2029, 8000], help="perturbations and genes")
+    parser.add_argument("--median-cells", type=int, default=52)
     parser.add_argument("--screen", type=Path, help="Keep the simulated screen here, or use the one that is.")
+    parser.add_argument("--jobs", nargs="+", choices=["effects", "study"], default=["effects", "study"])
+    parser.add_argument("--baseline", type=Path)
+    parser.add_argument("--peers", type=Path)
+    parser.add_argument("--limit", type=float, default=300, help="seconds for a peer")
     arguments = parser.parse_args()
+    sources = {"dotears": None} | ({"the baseline": arguments.baseline} if arguments.baseline else {})
     with tempfile.TemporaryDirectory() as scratch:
         screen = arguments.screen or Path(scratch) / "screen.h5ad"
         if not screen.exists():
-            design = SaturatingDesign(
-                n_genes=arguments.genes, n_perturbations=arguments.perturbations, median_cells=100
-            )
-            write_saturating_screen(screen, design, np.random.default_rng(0))
-        study = [sys.executable, "-m", "dotears", "validate", screen, "--string", "none"]
-        study += ["--out", Path(scratch) / "study", "--cache", Path(scratch) / "cache"]
-        commands = {
-            "anndata's read of the file": [sys.executable, "-c", PLAIN_READ, screen],
-            "the study": study,
-            "again with a new λ": [*study, "--l1", "0.2"],
-        }
-        measured = {name: measure(command) for name, command in commands.items()}
-    print("| simulated screen | seconds | CPU seconds | peak GB |\n|---|---|---|---|")
-    for name, (seconds, cpu, peak) in measured.items():
-        print(f"| {name} | {seconds:.0f} | {cpu:.0f} | {peak:.1f} |")
+            write_screen(screen, *arguments.size, arguments.median_cells)
+        if "effects" in arguments.jobs:
+            measure([sys.executable, "-c", BARE_PASS, screen])  # fills the page cache
+            print_measured("a bare pass over the file", [sys.executable, "-c", BARE_PASS, screen])
+            for name, source in sources.items():
+                print_measured(f"effects, {name}", [sys.executable, "-c", EFFECTS, screen], source)
+        for peer in PEERS if arguments.peers else ():
+            command = [arguments.peers, Path(__file__).with_name("peers.py"), peer, screen, scratch]
+            print_measured(peer, command, limit=arguments.limit)
+        for name, source in sources.items() if "study" in arguments.jobs else ():
+            study = [sys.executable, "-m", "dotears", "validate", screen, "--string", "none"]
+            study += ["--out", Path(scratch) / name, "--cache", Path(scratch) / f"cache of {name}"]
+            print_measured(f"study, {name}", study, source)
 
 
 if __name__ == "__main__":

@@ -1,28 +1,21 @@
-"""Are the verdict, the shortlist and the confidence right, and what do they cost?
+"""Are the verdict, the shortlist and the confidence right?
 
 Each command prints a table of docs/results.md.
 """
 
 import argparse
 import logging
-import resource
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
-from dotears.analyses.study import evaluate
 
-from dotears.analyses.edges import edge_table
-from dotears.analyses.evidence import Evidence
-from dotears.analyses.held_out.table import held_out_scores
+import dotears
 from dotears.analyses.options import TrustOptions
-from dotears.analyses.shortlist.selection import shortlist
 from dotears.analyses.stability import edge_confidence
 from dotears.cells.prepared import prepare_screen
-from dotears.core.effects.effects import Effects
 from dotears.core.square import CONTROL
 from dotears.effects import effects_of
 from dotears.io.options import ScreenOptions
@@ -33,8 +26,7 @@ from dotears.methods.settings import FitSettings
 from dotears.simulation.generators.counts import CountDesign, count_screen
 from dotears.simulation.generators.linear import gene_names
 from dotears.simulation.generators.saturating.cells import saturating_screen
-from dotears.simulation.generators.saturating.effects import simulated_effects
-from dotears.simulation.generators.saturating.experiment import SaturatingDesign, plan_experiment
+from dotears.simulation.generators.saturating.experiment import SaturatingDesign
 
 FIRST_SEED = 1000  # development used seeds below 100
 SETTINGS, OPTIONS = FitSettings(), TrustOptions()
@@ -111,9 +103,8 @@ WITHOUT_EDGES = {
 
 
 def study(data):
-    """Return the evaluation of an AnnData or a file, with default options."""
-    with read_screen(data, ScreenOptions()) as screen:
-        result = evaluate(screen, prepare_screen(data, ScreenOptions()))
+    """Return the study of an AnnData or a file, with default options."""
+    result = dotears.validate(data, analyses=[], string="none", offline=True)
     if result.verdict["failed"]:
         raise RuntimeError(f"A failed method would pass for one at chance: {result.verdict['failed']}")
     return result
@@ -177,12 +168,12 @@ def with_edges(arguments):
 
 def real_screens(arguments):
     """Print each method's three answers, and each screen's verdict."""
-    print_header(
-        "screen", "method", "edges", "real", "causal : anticausal", "explains", "plain table", "paths"
-    )
+    print_header("screen", "method", "edges", "real", "causal : anticausal", "explains", "plain table")
     results = {name: study(arguments.screens / f"{name}.h5ad") for name in REAL}
     for name, result in results.items():
-        for method, scores in result.scores.set_index("score").groupby("method", sort=False):
+        for method, scores in (
+            result.findings.results["held_out_scores"].set_index("score").groupby("method", sort=False)
+        ):
 
             def cell(score, text, scores=scores):
                 row = scores.loc[score]
@@ -197,7 +188,6 @@ def real_screens(arguments):
                 cell("which_way", "{causal:g} : {anticausal:g}"),
                 cell("direct", "{value:.0%}"),
                 cell("direct", "{chance:.0%}").strip("*"),
-                cell("paths", "{value:.0%}"),
             )
     for name, result in results.items():
         print(f"\n{name}: {result.verdict['headline']}", *result.verdict["sentences"], sep="\n")
@@ -226,38 +216,6 @@ def confidence(arguments):
         print_row("standard", method, arguments.seeds, planted, n_sure, f"{true / max(n_sure, 1):.1%}")
 
 
-def timed(label, function, *inputs):
-    """Call the function, and print its CPU time and the process's peak memory so far."""
-    start = time.process_time()
-    result = function(*inputs)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print_row(label, f"{time.process_time() - start:.1f}", f"{peak:.1f}")
-    return result
-
-
-def speed(arguments):
-    """Time the evaluation of simulated effects, beside one fit."""
-    rng = np.random.default_rng(arguments.first_seed)
-    design = SaturatingDesign(n_genes=arguments.genes, n_perturbations=arguments.perturbations)
-    experiment = plan_experiment(design, rng)
-    halves = [simulated_effects(experiment, rng) for _ in range(2)]
-    effects = Effects(
-        (halves[0].values + halves[1].values) / 2,
-        halves[0].errors / 2**0.5,
-        residual_sample=rng.standard_normal((2000, design.n_genes), dtype=np.float32),
-    )
-    print_header("step", "CPU seconds", "peak GB")
-    network = timed("one fit, for comparison", fit_method, effects, arguments.method, SETTINGS)
-    networks, fits = (
-        {network.method: network},
-        {network.method: [fit_method(half, network.method, SETTINGS) for half in halves]},
-    )
-    scores = timed("held-out scores", held_out_scores, fits, effects, halves, OPTIONS)
-    timed("shortlist", shortlist, scores, networks, fits, effects, halves, Evidence(), OPTIONS)
-    edges = timed("confidence", edge_confidence, effects, network, SETTINGS, OPTIONS, fits[network.method])
-    timed("table of edges", edge_table, edges, network, effects, Evidence())
-
-
 def main():
     """Run the command that was asked for."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -277,10 +235,6 @@ def main():
     command("confidence", confidence, 2).add_argument(
         "--methods", nargs="+", choices=METHODS, default=["dotears", "shift", "posterior"]
     )
-    timing = command("speed", speed)
-    timing.add_argument("--perturbations", type=int, default=1000)
-    timing.add_argument("--genes", type=int, default=4000)
-    timing.add_argument("--method", choices=METHODS, default="posterior")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)  # the same advice for every seed
     arguments.run(arguments)

@@ -1,5 +1,4 @@
-import importlib.util
-from pathlib import Path
+import importlib
 
 import pytest
 
@@ -9,12 +8,7 @@ import dotears
 @pytest.fixture(scope="session")
 def bench():
     """The benchmark's module, whose simulator shares no code with the estimator."""
-    spec = importlib.util.spec_from_file_location(
-        "effects", Path(__file__).parents[2] / "benchmarks/effects.py"
-    )
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return importlib.import_module("effects")
 
 
 @pytest.fixture(scope="session")

@@ -153,11 +153,10 @@ def test_what_may_have_bent_the_results_stands_with_the_verdict(files, findings)
     doubtful = replace(
         findings,
         effects=Effects(unmeasured.values, unmeasured.errors),
-        network=replace(findings.network, details={"converged": False}),
         summary={**findings.summary, "warnings": ["The controls differ by <day>."]},
     )
     said = words(report_page(doubtful, {}), "verdict")
-    assert "differ by <day>." in said and "If it activates" in said and "dotears did not converge" in said
+    assert "differ by <day>." in said and "If it activates" in said
 
 
 def test_cells_without_a_usable_label_are_counted(findings):

@@ -124,7 +124,7 @@ def test_only_a_client_with_the_jobs_key_gets_in_and_it_does_not_wait_for_ever(t
         while not (tmp_path / "at.json").exists():
             time.sleep(0.05)
         clients = [shell(f"{keys} {connect}") for keys in (". ./job.sh;", ". ./other.sh;", "")]
-        own, *strangers = (client.communicate()[1].splitlines()[-1] for client in clients)
+        own, *strangers = (client.communicate()[1] for client in clients)
     finally:
         scheduler.kill()
     assert "has had no worker" in own

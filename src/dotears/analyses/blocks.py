@@ -109,7 +109,7 @@ def listing(table: pd.DataFrame, columns: Sequence[Column]) -> dict[str, Any]:
 
     The cells are the text that its CSV file has, so that rows leave the page with every digit.
     """
-    header, *rows = csv.reader(io.StringIO(table.to_csv(index=False, quoting=csv.QUOTE_ALL), newline=""))
+    header, *rows = csv.reader(io.StringIO(table.to_csv(index=False, lineterminator="\r\n"), newline=""))
     shown = [
         column
         for column in columns

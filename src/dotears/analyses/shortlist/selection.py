@@ -22,22 +22,11 @@ _SURE, _LIKELY = 0.9, 0.5  # probabilities
 _FOUND_IN_A_HALF = float(special.logit(0.25))  # half of the cells leave a true edge in more doubt
 _ENOUGH_EFFECTS = 20  # for their median to tell of the noise
 _SEVERAL_TARGETS, _WORKING_SHARE = 5, 0.2
-_MEDIAN_EFFICIENCY = (
-    0.37  # an error from the median deviation of n values has about 0.37 n degrees of freedom
-)
+# An error from the median deviation of n values has about 0.37 n degrees of freedom.
+_MEDIAN_EFFICIENCY = 0.37
 _LEADING = [
-    *(
-        "source",
-        "target",
-        "probability",
-        "weight",
-        "effect",
-        "effect_low",
-        "effect_high",
-        "effect_in_responders",
-        "unit",
-        "pvalue",
-    ),
+    *("source", "target", "probability", "weight"),
+    *("effect", "effect_low", "effect_high", "effect_in_responders", "unit", "pvalue"),
     *("effect_half_1", "z_half_1", "effect_half_2", "z_half_2"),
     *("acts_with", "guides_agreeing", "guides", "one_guide", "reverse_effect", "reverse_pvalue", "feedback"),
     *("middle_gene", "middle_share", "neighbour", "string_score"),
@@ -109,7 +98,9 @@ def _standing_out(network: Network, effects: Effects, untested: bool, options: T
     effect, error = effects_at(effects, edges["source"], edges["target"])
     edges = edges.assign(effect=effect, error=error, z=np.abs(effect / error))
     predicted = edges["weight"] * pushes(network, effects, edges["source"]) if network.weighted else effect
-    least_z = _least_z(effects, options.level) * (_overdispersion(effects, edges, network) if untested else 1)
+    least_z: float | np.ndarray = _least_z(effects, options.level)
+    if untested and not effects.details.get(ERRORS_ESTIMATED):
+        least_z *= _overdispersion(effects, edges, network)
     return edges[(predicted * effect > 0) & (edges["z"] >= least_z)]
 
 

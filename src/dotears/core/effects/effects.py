@@ -125,7 +125,9 @@ class Effects:
             return stated
         if self.direction != "down":
             return "activation" if self.direction else "perturbation"
-        return statistics.kind_of_loss(self.perturbations) if self.unit == LOG2_FOLD_CHANGE else "knockdown"
+        return (
+            statistics.kind_of_loss(self.perturbations) if self.unit == LOG2_FOLD_CHANGE else "perturbation"
+        )
 
     @property
     def faults(self) -> list[dict[str, Any]]:

@@ -117,6 +117,10 @@ def control_variance(effects: "Effects") -> np.ndarray:
 
 
 def in_responding_cells(log2_change: np.ndarray, escaped: np.ndarray) -> np.ndarray:
-    """Return the log2 fold change in the cells that responded, from that in all cells. At most it triples."""
-    fold = 1 + (2.0**log2_change - 1) / (1 - np.minimum(escaped, 0.9))
-    return np.log2(np.maximum(fold, 2.0 ** (-3 * np.abs(log2_change)))).clip(max=3 * np.abs(log2_change))
+    """Return the log2 fold change in the cells that responded, from that in all cells.
+
+    The share of escaping cells is too uncertain to tell a near-total loss from a total one, so the result is
+    at most two units below the change in all cells.
+    """
+    fold = 2.0**log2_change
+    return np.log2(np.maximum(1 + (fold - 1) / (1 - np.minimum(escaped, 0.9)), fold / 4))
