@@ -1,4 +1,4 @@
-"""Interactions and predictions on Norman's doubles, and false calls where there are none. See docs/doubles.md.
+"""Interactions and predictions on Norman's doubles, and false calls. See docs/doubles.md.
 
 python benchmarks/doubles.py
 """

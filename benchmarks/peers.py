@@ -3,7 +3,7 @@
     PYTHON benchmarks/peers.py PEER SCREEN.h5ad FOLDER
 
 The targets are in `gene`, and cells with two labels are left out. The tests are on logarithms of scaled
-counts, as each tool advises. `benchmarks/study.py` times this script, and `effects.py peers` counts false calls.
+counts, as each tool advises. study.py times this script, and effects.py counts its false calls.
 """
 
 import os

@@ -1,6 +1,6 @@
 """Does the forecast of discoveries hold, and does a plan beat an even spread of cells? See docs/planning.md.
 
-python benchmarks/planning.py [--draws 5]
+python benchmarks/planning.py [--draws 10]
 """
 
 import argparse
@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 from posterior import SHARED
 from scipy.stats import false_discovery_control
+from trust import counts
 
 import dotears
 from dotears.analyses.power import DiscoveryForecast
 from dotears.analyses.truth import average_precision, ranked_pairs
+from dotears.simulation.generators.counts import CountDesign
 from dotears.simulation.generators.saturating.cells import saturating_screen
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
 
@@ -47,7 +49,7 @@ class Pool:
 
     def planned(self, budget):
         """Return the cells that the plan adds, as far as the pool has them."""
-        plan = dotears.plan(self.effects, budget).query("checked")
+        plan = dotears.plan(self.effects, budget, regulators=[]).query("checked")
         wanted = zip(plan["perturbation"], plan["cells"], strict=True)
         return np.concatenate([self.spare[name][:n_cells] for name, n_cells in wanted])
 
@@ -79,19 +81,28 @@ def on_real_cells(cells, column, seed):
     return {name: n_confirmed(effects, held_out) for name, effects in ways.items()}
 
 
-def on_a_simulation(seed, budget=12_000):
-    """Return posterior's average precision after adding a budget of cells evenly, or part of it by plan."""
-    rng = np.random.default_rng(seed)
+def linear(rng):
+    return counts(CountDesign(median_cells=500, controls=8000, bystanders=60), rng)
+
+
+def saturating(rng):
     simulated = saturating_screen(SaturatingDesign(median_cells=800, n_controls=12_000), rng)
-    cells, experiment = simulated.to_anndata(), simulated.experiment
-    is_pilot = rng.random(len(cells)) < 1 / 16
+    return simulated.to_anndata(), simulated.experiment.truth, simulated.experiment.bridged
+
+
+def on_a_simulation(simulate, seed):
+    """Return posterior's average precision from a pilot, and with twice as many cells or fewer added."""
+    rng = np.random.default_rng(seed)
+    cells, truth, unscored = simulate(rng)
+    is_pilot = rng.random(len(cells)) < 1 / 20
+    budget = 2 * int(is_pilot.sum())
     pool = Pool(cells, "gene", is_pilot, ~is_pilot, rng)
     ways = {"before": [], "even": pool.even(budget), "plan": pool.planned(budget)}
     ways |= {"even, 2/3": pool.even(2 * budget // 3), "plan, 2/3": pool.planned(2 * budget // 3)}
     scores = {}
     for name, rows in ways.items():
         network = dotears.fit(pool.with_added(np.array(rows, dtype=int)))
-        log_odds, true = ranked_pairs(network, experiment.truth, experiment.bridged)
+        log_odds, true = ranked_pairs(network, truth, unscored)
         scores[name] = average_precision(log_odds.clip(-1e9), true)
     return scores
 
@@ -99,7 +110,7 @@ def on_a_simulation(seed, budget=12_000):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--shared", type=Path, default=SHARED)
-    parser.add_argument("--draws", type=int, default=5)
+    parser.add_argument("--draws", type=int, default=10)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     seeds = range(1000, 1000 + arguments.draws)
@@ -108,9 +119,9 @@ def main():
         print(name, "forecast over found:", np.round([forecast_over_found(cells, seed) for seed in seeds], 2))
         confirmed = pd.DataFrame([on_real_cells(cells, column, seed) for seed in seeds])
         print(name, "confirmed discoveries:", confirmed.mean().to_dict(), flush=True)
-    print(
-        "simulated, average precision:", pd.DataFrame(map(on_a_simulation, seeds)).mean().round(3).to_dict()
-    )
+    for simulate in (linear, saturating):
+        scores = pd.DataFrame([on_a_simulation(simulate, seed) for seed in seeds])
+        print(simulate.__name__, "(simulated), average precision:", scores.mean().round(3).to_dict())
 
 
 if __name__ == "__main__":

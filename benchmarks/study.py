@@ -4,7 +4,7 @@
     python benchmarks/study.py --jobs effects --peers PYTHON
 
 The screen is a dense file in which 5% of the perturbed cells carry a second label. The study is
-`dotears validate` with its defaults and an empty cache. PYTHON is an interpreter with crispyx, pdex and illico.
+`dotears validate` with its defaults and an empty cache. PYTHON must have crispyx, pdex and illico.
 """
 
 import argparse

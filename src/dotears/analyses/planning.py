@@ -146,6 +146,14 @@ class Plan(Analysis):
         yield Paragraph(WHAT_WAS_CHECKED, "note")
 
 
+def _worth(responses: Any, found: Any = 0) -> Any:
+    """Return what a perturbation's further responses are worth.
+
+    Its first ones tell most, since they show that it acts and are the likeliest to be direct.
+    """
+    return np.log1p(responses / (found + 2))
+
+
 class _Planner:
     """Weighs the candidates. An effect's variance is taken to be proportional to 1 / cells + 1 / controls."""
 
@@ -160,17 +168,21 @@ class _Planner:
     def plan(
         self, budget: int | None, network: Network | None, regulators: Iterable[str] | None
     ) -> pd.DataFrame:
-        """Fund a double or a new target if it resolves more per cell than the last of the other cells."""
+        """Fund a double or a new target if it is worth more per cell than the last of the other cells."""
         budget = budget or int(self.sizes.sum() + np.nan_to_num(self.n_controls, posinf=0))
         sorts = (self._group_doubles(), self._path_doubles(network), self._new_targets(regulators))
         columns = ["experiment", "perturbation", "cells_needed", "resolves", "reason"]
         best = [
-            row for sort in sorts for row in sorted(sort, key=lambda row: -row[3] / row[2])[:_MOST_LISTED]
+            row
+            for sort in sorts
+            for row in sorted(sort, key=lambda row: -_worth(row[3]) / row[2])[:_MOST_LISTED]
         ]
-        others = pd.DataFrame(sorted(best, key=lambda row: -row[3] / row[2]), columns=columns)
+        others = pd.DataFrame(sorted(best, key=lambda row: -_worth(row[3]) / row[2]), columns=columns)
         others, left = others.assign(cells=0, checked=False), budget
         for place, row in enumerate(others.itertuples()):
-            if (need := row.cells_needed) <= left and row.resolves / need > self._share(left - need, 0)[1]:
+            if (need := row.cells_needed) <= left and _worth(row.resolves) / need > self._share(
+                left - need, 0
+            )[1]:
                 others.loc[place, "cells"], left = need, left - need
         table = pd.concat([part for part in (self._more_cells(left), others) if len(part)] or [others])
         table = table.iloc[np.lexsort([-table["resolves"], table["cells"] == 0])]
@@ -184,10 +196,13 @@ class _Planner:
         )
         return self.forecast.gain(now / then)
 
+    def _worth(self, added: np.ndarray, added_controls: float) -> np.ndarray:
+        return _worth(self._gain(added, added_controls), self.forecast.found[:, None])
+
     def _share(self, budget: int, added_controls: int) -> tuple[np.ndarray, float]:
         """Return each row's added cells, and what the last cell brings, which is found by bisection."""
         options = self.sizes[:, None] * _ADDED
-        gains = self._gain(options, added_controls)
+        gains = self._worth(options, added_controls)
 
         def bought(price: float) -> np.ndarray:
             return self.sizes * _ADDED[np.argmax(gains - price * options, axis=1)]
@@ -203,12 +218,10 @@ class _Planner:
     def _more_cells(self, budget: int) -> pd.DataFrame:
         def outcome(added_controls: int) -> tuple[float, int, np.ndarray]:
             added = self._share(budget - added_controls, added_controls)[0]
-            return self._gain(added[:, None], added_controls).sum(), added_controls, added
+            return self._worth(added[:, None], added_controls).sum(), added_controls, added
 
         shares = _CONTROL_SHARES if np.isfinite(self.n_controls) else [0]
-        total, added_controls, added = max(
-            (outcome(int(share * budget)) for share in shares), key=lambda o: o[0]
-        )
+        _, added_controls, added = max((outcome(int(share * budget)) for share in shares), key=lambda o: o[0])
         gains = self._gain(added[:, None], 0)[:, 0]
         rows = [
             (MORE_CELLS, name, more, gain, self._reason_for_more(size, found, more, gain))
@@ -218,7 +231,7 @@ class _Planner:
             if more
         ]
         if added_controls:
-            gain = total - gains.sum()
+            gain = self._gain(added[:, None], added_controls).sum() - gains.sum()
             reason = (
                 f"Every effect is measured against the same {self.n_controls:,} controls, and with these the "
                 f"perturbations should show about {counted(round(gain), 'more response')}."

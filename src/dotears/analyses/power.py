@@ -177,6 +177,7 @@ class DiscoveryForecast:
             genes = (posterior[rows] @ scale_given_bin) * histograms[rows].repeat(len(_SCALES), axis=1)
             below = (genes @ passing).reshape(-1, len(_GROWTHS), _N_CUTOFFS)
             self._counts[rows] = _discoveries(below, self.n_tested[rows], cutoffs)
+        self.found = self._counts[:, 0]
 
     def gain(self, growth: np.ndarray) -> np.ndarray:
         """Return the further discoveries at these growths of precision, perturbations × alternatives."""

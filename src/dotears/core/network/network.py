@@ -14,7 +14,7 @@ from scipy.special import expit
 from dotears._support.atomic import write_bytes
 from dotears._support.errors import InputError
 from dotears._support.wording import suggestion
-from dotears.core.effects.names import JOINER
+from dotears.core.effects.names import JOINER, split_names
 from dotears.core.network import conversion, prediction, storage
 from dotears.core.network.edges import (
     LIKELY,
@@ -222,7 +222,7 @@ class Network:
         The programmes that the perturbations set off are added, in proportion to `change`.
 
         Args:
-            gene: One of `sources`, or a list of them to perturb together.
+            gene: One of `sources`, or several to perturb together, as a list or as "A+B".
             change: How far they move: one number for all, a list, or a dict by name. By default each moves
                 as it did in the screen or, if it was not perturbed, as the median one did.
 
@@ -235,7 +235,9 @@ class Network:
             >>> network.predict(["JAK2", "STAT1"], change=[-1, 0]).round(2).to_dict()
             {'STAT1': 0.0, 'PSMB9': -0.01}
         """
-        genes = list(gene) if isinstance(gene, Iterable) and not isinstance(gene, str) else [gene]
+        if isinstance(gene, str):
+            gene = split_names([gene], self.weights.index)[0]
+        genes = list(gene) if isinstance(gene, Iterable) else [gene]
         for name in genes:
             self._require_source(name)
         if not self.weighted:

@@ -41,7 +41,6 @@ _FEWEST_CONTROLS = {False: 20, True: 2}  # cells or samples, in a group on avera
 _FEWEST_IN_SAMPLE = 5  # cells, on average
 _MOST_NUMBERS = 12  # in a numeric column of groups with another name than a batch's; more make it a measure
 _UNEVEN = 0.1  # Cohen's w², between a perturbation's shares of the groups and the controls'
-_NEARLY_ALL = 0.8
 _RUNS, _RUN_CELLS = 16, 128  # the controls that are compared; neighbours in the file are cheap to read
 _MOST_GENES = 1000  # of the targets, and again of the others
 _LEAST_DETECTED = 0.1  # rarer genes are too far from normal for the F test
@@ -152,7 +151,7 @@ class _Cells:
         """Return whether a column is of the design, as far as its name and its cells' labels show.
 
         Under a consequence of the perturbations, those that act lie in other groups than the controls, and
-        the idle ones do not. Under a design either none does, or nearly all do, in several directions.
+        the idle ones do not. Under a design either none does, or most do, in several directions.
         """
         column, ordered = self.obs[name], codes[self.used]
         is_in_runs = np.count_nonzero(np.diff(ordered)) < 2 * count_groups(ordered)  # as files are joined
@@ -171,7 +170,7 @@ class _Cells:
         is_uneven = (size > _UNEVEN) & (special.chdtrc(n_groups - 1, chi_square) * len(table) < _LEVEL)
         n_favoured = count_groups(excess[is_uneven].argmax(axis=1))
         is_spread_out = 2 * n_favoured > min(n_groups, len(table))
-        return not is_uneven.any() or bool(is_uneven.mean() >= _NEARLY_ALL and is_spread_out)
+        return not is_uneven.any() or bool(is_uneven.mean() > 0.5 and is_spread_out)
 
     def controls_differ(self, groups: np.ndarray, within: np.ndarray) -> bool:
         """Return whether genes differ between these groups of controls, beyond the groups of `within`."""
