@@ -86,6 +86,32 @@ def validate(
         >>> result.verdict["answers"]["real"]
         'yes'
     """
+    with _finished_study(data, out, analyses, env, options) as (catalog, made):
+        datasets = {name: catalog.load(name) for name in SHOWN if name != "findings"}
+        results = [name for name in made if name.startswith("analyses.")]
+        datasets["findings"] = {name.removeprefix("analyses."): catalog.load(name) for name in results}
+        findings = findings_of(datasets)
+    shortlist = findings.results["shortlist"]
+    return StudyResult(findings.verdict, shortlist, findings.effects, dict(findings.networks), findings)
+
+
+def write_study(
+    data: str | Sequence[str] | None, out: Path, env: str | None, options: Mapping[str, Any]
+) -> None:
+    """Run the study for its files alone, without loading its results again."""
+    with _finished_study(data, out, None, env, options):
+        pass
+
+
+@contextmanager
+def _finished_study(
+    data: Any,
+    out: str | Path | None,
+    analyses: Sequence[str] | None,
+    env: str | None,
+    options: Mapping[str, Any],
+) -> Iterator[tuple[Any, set[str]]]:
+    """Run the study, and yield its catalog with the names of what it made."""
     with _kedro_keeping_quiet(), ExitStack() as held:
         from kedro.framework.hooks.manager import _NullPluginManager
         from kedro.runner import SequentialRunner
@@ -114,13 +140,7 @@ def validate(
             run.states["screen_files"] = "in memory"
         with running(run, pipeline):
             SequentialRunner().run(pipeline, catalog)
-        made = pipeline.all_outputs()
-        datasets = {name: catalog.load(name) for name in SHOWN if name != "findings"}
-        results = [name for name in made if name.startswith("analyses.")]
-        datasets["findings"] = {name.removeprefix("analyses."): catalog.load(name) for name in results}
-        findings = findings_of(datasets)
-    shortlist = findings.results["shortlist"]
-    return StudyResult(findings.verdict, shortlist, findings.effects, dict(findings.networks), findings)
+        yield catalog, pipeline.all_outputs()
 
 
 def _in_memory(data: Any) -> ScreenSource | None:

@@ -1,7 +1,6 @@
 """Networks and effects laid out on the same two axes, so that an edge is a pair of numbers."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -60,7 +59,7 @@ class Measured:
         np.fill_diagonal(errors, np.inf)
         return cls(values, 1 / errors, own_errors)
 
-    @cached_property
+    @property
     def z(self) -> np.ndarray:
         """The effects in standard errors."""
         return self.values * self.inverse_errors

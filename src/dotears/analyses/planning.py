@@ -163,6 +163,8 @@ class _Planner:
         self.effects, self.forecast, self.sizes, self.n_controls = effects, forecast, sizes, n_controls
         self.names, self.cell = effects.values.index, units_of(effects)
         self.usual = max(int(np.median(sizes)), _FEWEST_CELLS[self.cell])
+        self.modules = find_modules(effects)
+        self.leader_of = {name: members[0] for members in self.modules.groups.values() for name in members}
         self.tried = {frozenset(targets) for targets in effects.parts}
 
     def plan(
@@ -257,7 +259,7 @@ class _Planner:
         variances = self.effects.errors.to_numpy()[rows] ** 2
         error = np.sqrt((1 + self.sizes[rows] / self.usual / 2) @ variances)
         error[self.effects.values.columns.isin([first, second])] = np.inf
-        responses = np.nan_to_num(find_modules(self.effects).denoised.values.to_numpy()[rows])
+        responses = np.nan_to_num(self.modules.denoised.values.to_numpy()[rows])
         return responses[0], responses[1], error
 
     def _is_open(self, first: str, second: str) -> bool:
@@ -269,7 +271,7 @@ class _Planner:
     def _group_doubles(self) -> Iterator[tuple]:
         """Yield each group's two strongest members. In one pathway, their double does no more than either."""
         responders = self.effects.perturbations["responders"]
-        for members in list(find_modules(self.effects).groups.values())[:_MOST_WEIGHED]:
+        for members in list(self.modules.groups.values())[:_MOST_WEIGHED]:
             first, second = sorted(responders[members].nlargest(2).index)
             if not self._is_open(first, second):
                 continue
@@ -292,8 +294,7 @@ class _Planner:
         """Yield edges between perturbed genes. With the second held, what passed through it must vanish."""
         if network is None:
             return
-        modules, genes = find_modules(self.effects), self.effects.values.columns
-        group_of = {member: name for name, members in modules.groups.items() for member in members}
+        genes, group_of = self.effects.values.columns, self.leader_of
         edges = network.edges(top=len(genes))
         weighed: set[frozenset[str]] = set()
         for first, second, weight in edges[["source", "target", "weight"]].itertuples(index=False):
@@ -329,16 +330,13 @@ class _Planner:
         is_open &= True if regulators is None else genes.isin(list(regulators))
         rows = np.flatnonzero(effects.is_single & (effects.perturbations["responders"] > 1))
         clear = -ndtri(statistics.RESPONSE_FDR / 2 / len(genes))
-        group_of = {
-            member: members[0] for members in find_modules(effects).groups.values() for member in members
-        }
         movers: dict[str, np.ndarray] = {}
         sizes = np.zeros(len(genes))
         values, errors = effects.values.to_numpy(), effects.errors.to_numpy()
         for row in rows:
             moves = is_open & (np.abs(values[row]) > clear * errors[row])
             sizes[moves] = np.maximum(sizes[moves], np.abs(values[row, moves]))
-            name = group_of.get(self.names[row], self.names[row])
+            name = self.leader_of.get(self.names[row], self.names[row])
             movers[name] = movers.get(name, False) | moves
         counts = np.sum([np.zeros(len(genes), bool), *movers.values()], axis=0)
         for column in np.lexsort([-sizes, -counts])[: min(_MOST_LISTED, np.count_nonzero(counts))]:

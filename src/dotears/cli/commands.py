@@ -121,7 +121,7 @@ def validate(
     from dotears.study.parameters import dotted
 
     options = dotted(assigned(param)) | given(flags)
-    validation.validate(_one_or_lanes(list(files)) or None, out=out, env=env, **options)
+    validation.write_study(_one_or_lanes(list(files)) or None, out, env, options)
     click.echo(last_words(out))
 
 

@@ -133,9 +133,11 @@ def _estimate(
         }
         if not is_half:
             details["faults"] = faults_of(screen, design, table, dying, left_out_controls)
-        results.append(
-            summary.as_effects(screen, design, survey, table, sizes * part, columns, is_kept, fewest, details)
+        effects = summary.as_effects(
+            screen, design, survey, table, sizes * part, columns, is_kept, fewest, details
         )
+        results.append(replace(effects, guide_values=None, guide_errors=None) if is_half else effects)
+        del effects, table  # a half's guides take four times the memory of its effects
     whole = results[0]
     whole = replace(whole, perturbations=whole.perturbations.join(abundance_changes(screen)))
     has_single_cells = screen.holds_counts and not (design.holds_samples or design.has_several)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from dotears.methods.posterior.alternatives import FAILED_Z, Alternatives, Answer, share_among_collinear
-from dotears.methods.posterior.candidates import Candidates, Judged, advance
+from dotears.methods.posterior.candidates import Candidates, Judged, Leaving, advance
 from dotears.methods.posterior.evidence import weigh
 from dotears.methods.posterior.judging import Pairs, judge
 from dotears.methods.posterior.noise import Excess, Noise, excess_of
@@ -52,7 +52,7 @@ class Shared:
     prior: Prior
     noise: Noise
     settling: float  # falls from 1 to 0 over the first rounds
-    keep_all: bool  # no candidate may leave
+    leaving: Leaving
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ def update(block: GeneBlock, shared: Shared) -> Update:
     """Return a block's next state."""
     old = block.candidates
     stated, fit, judged, tally = _fit(block, shared)
-    candidates, steps, change = advance(old, fit.solved, judged, block.steps, shared.keep_all, shared.hidden)
+    candidates, steps, change = advance(old, fit.solved, judged, block.steps, shared.leaving, shared.hidden)
     # At first the factors also see the direct effects, or edges would take a shared response for good.
     residuals = fit.residuals - fit.loadings[:, -1:]
     if shared.settling:

@@ -5,6 +5,7 @@ weight the mean and variance that the true spike-and-slab prior would.
 """
 
 from dataclasses import dataclass, fields, replace
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _LEAST_VARIANCE = 1e-6  # of a weight, over that of its estimate
 _LEAST_PRECISION = 0.05  # of a site approximation, over the slab's
 _STEPS = (0.05, 0.7)  # the shortest and the longest share of the way that a gene goes in one round
 _SHORTEN, _LENGTHEN = 0.5, 1.05
+
+Leaving = Literal["for want of room", "if unlikely", "never"]  # when a pair stops being a candidate
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,12 @@ def joined(parts: list[Candidates], blocks: list[slice]) -> Candidates:
 
 
 def advance(
-    old: Candidates, solved: np.ndarray, judged: Judged, steps: np.ndarray, keep_all: bool, hidden: np.ndarray
+    old: Candidates,
+    solved: np.ndarray,
+    judged: Judged,
+    steps: np.ndarray,
+    leaving: Leaving,
+    hidden: np.ndarray,
 ) -> tuple[Candidates, np.ndarray, float]:
     """Return the next candidates, each gene's next step, and how far the probabilities moved in all.
 
@@ -85,7 +93,7 @@ def advance(
     turned = np.bincount(old.gene, move * old.move, len(steps)) < 0
     steps = np.clip(steps * np.where(turned, _SHORTEN, _LENGTHEN), *_STEPS)
 
-    gene, source = new = _chosen(np.where(hidden, -np.inf, judged.log_odds), at, keep_all)
+    gene, source = new = _chosen(np.where(hidden, -np.inf, judged.log_odds), at, leaving)
     n_sources = judged.mean.shape[1]
     keys, old_keys = gene * n_sources + source, old.gene * n_sources + old.source
     _, now, before = np.intersect1d(keys, old_keys, assume_unique=True, return_indices=True)
@@ -126,13 +134,13 @@ def advance(
 
 
 def _chosen(
-    log_odds: np.ndarray, old: tuple[np.ndarray, np.ndarray], keep_all: bool
+    log_odds: np.ndarray, old: tuple[np.ndarray, np.ndarray], leaving: Leaving
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the genes and sources of the likeliest pairs. The old ones have a head start."""
     rank = log_odds.copy()
     rank[old] += _ENTER - _LEAVE
-    if keep_all:
-        rank[old] = np.maximum(rank[old], _ENTER + 1e-3)
+    if leaving != "if unlikely":
+        rank[old] = np.maximum(rank[old], np.inf if leaving == "never" else _ENTER + 1e-3)
     gene, source = np.divmod(np.flatnonzero(rank > _ENTER), rank.shape[1])
     within_room = np.arange(len(gene)) - np.searchsorted(gene, gene) < _MOST_PARENTS
     if within_room.all():

@@ -17,7 +17,7 @@ from dotears._support import parallel
 from dotears._support.progress import track
 from dotears.methods.posterior.alternatives import Answer, weigh_alternatives
 from dotears.methods.posterior.blocks import GeneBlock, Shared, conclude, update
-from dotears.methods.posterior.candidates import Candidates, first_steps, joined, no_candidates
+from dotears.methods.posterior.candidates import Candidates, Leaving, first_steps, joined, no_candidates
 from dotears.methods.posterior.covariance import Covariance
 from dotears.methods.posterior.equations import Equations
 from dotears.methods.posterior.factors import Factors, find_factors, no_factors
@@ -139,9 +139,15 @@ def _shared(state: State, equations: Equations) -> Shared:
         row_error=equations.row_error,
         prior=state.prior,
         noise=state.noise,
-        keep_all=not _SETTLING_ROUNDS <= state.n_rounds <= _LAST_LEAVING_ROUND,
+        leaving=_leaving(state.n_rounds),
         settling=max(1 - state.n_rounds / _SETTLING_ROUNDS, 0),
     )
+
+
+def _leaving(n_rounds: int) -> Leaving:
+    if n_rounds > _LAST_LEAVING_ROUND:
+        return "never"
+    return "for want of room" if n_rounds < _SETTLING_ROUNDS else "if unlikely"
 
 
 def _blocks(state: State, problem: Problem) -> list[GeneBlock]:
