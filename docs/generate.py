@@ -14,7 +14,10 @@ import dotears
 from dotears.study.parameters import list_parameters
 
 DOCS = Path(__file__).parent
-ORDER = ("fit", "estimate_effects", "read_effects", "Effects", "Network", "example_screen", "InputError")
+ORDER = (
+    *("validate", "fit", "estimate_effects", "read_effects", "find_modules", "find_interactions", "predict"),
+    *("compare", "power", "plan", "Effects", "Modules", "Network", "example_screen", "InputError"),
+)
 INTERNAL = ("parts", "is_single", "target_columns", "own_entries")  # for the methods, and no promise to users
 TABLE = re.compile(r"\| parameter \| default \| meaning \|\n(\|.*\n)+")
 INTRODUCTION = """# Python reference

@@ -92,3 +92,9 @@ def test_what_more_would_help(as_effects, error, worked, cure):
     perturbations = pd.DataFrame({"worked": worked}, index=list(GENES))
     kind, clause = what_would_help(as_effects(GENES, NOTHING, error, perturbations=perturbations))
     assert kind == cure and cure in clause
+
+
+def test_an_unconverged_fit_is_named_in_the_headline(judge, as_network):
+    network = as_network(GENES, PAIRS, method="shift", details={"converged": False})
+    assert "did not converge" in judge(GENES, {"shift": network}, -PAIRS).verdict["headline"]
+    assert "converge" not in judge(GENES, {"shift": PAIRS}, -PAIRS).verdict["headline"]

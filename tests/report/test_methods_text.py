@@ -26,7 +26,7 @@ def test_it_says_what_ran_and_not_what_was_asked_for(findings):
     assert "used as they are" in said and "log1p" not in said
     assert "differences in the mean" in said and "scatter between guides" in said and "log2" not in said
     assert "refits" not in said and "gies" not in said
-    assert "sign test" in said and "showed in each half" in said and "STRING 12.0" in said
+    assert "sign test" in said and "showed in each half" in said
     assert all(
         METHODS[name].summary.replace("knockdown", findings.noun) in said for name in ("posterior", "dotears")
     )

@@ -106,9 +106,6 @@ class EffectTable(Analysis):
             yield f"The cells of {names} are depleted, so their effects are those of the survivors."
 
     def cautions(self) -> Iterator[str]:
-        yield from (
-            fault["sentence"] for fault in self.findings.effects.faults if not fault["blocks_verdict"]
-        )
         if self.findings.effects.direction is None:
             yield "The targets do not show which way the screen pushes. If it activates, swap → and ⊣."
 

@@ -123,6 +123,7 @@ def reach_verdict(
             headline, sentences = _nothing_held_up(result["conclusive"], units_of(effects))
         else:
             headline, sentences = _untested(real, effects)
+        sentences += [fault["sentence"] for fault in effects.faults]
         sentences += [_first_edges(shortlist, effects), *_chosen_method(result), *_failures(result)]
     if network.details.get("converged") is False:
         headline = f"{headline[:-1]}; the fit of {method} did not converge."

@@ -88,7 +88,7 @@ def _plain_table(trial: Trial, n_numbers: int) -> np.ndarray:
     The table may stop early, wherever that suits it best in the held-out half. Otherwise a network could
     win merely because the table was made to list noise.
     """
-    size, table = np.abs(trial.fitted.z).ravel(), np.zeros_like(trial.held_out.z)
+    size, table = np.abs(trial.fitted.z).ravel(), np.zeros_like(trial.held_out.values)
     if n_entries := min(n_numbers, len(size)):
         top = np.argpartition(-size, n_entries - 1)[:n_entries]
         top = top[np.argsort(-size[top], kind="stable")]

@@ -23,7 +23,7 @@ def real(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     """
     n_edges, n_confirmed, total, spread = 0, 0, 0.0, 0.0
     for trial in trials:
-        signs = np.zeros_like(trial.held_out.z)
+        signs = np.zeros_like(trial.held_out.values)
         signs[trial.edges.at] = _predicted_signs(trial) * (trial.held_out.inverse_errors[trial.edges.at] > 0)
         along = (signs * trial.held_out.z)[signs != 0]
         n_edges += len(along)

@@ -27,9 +27,10 @@ def which_way(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     votes: Counter[tuple[str, str]] = Counter()  # by (cause, effect): causal less anticausal edges
     causal = anticausal = two_way = 0
     for trial in trials:
+        size = np.abs(trial.held_out.z)
         for first, second in zip(*_among_perturbed(trial, options), strict=True):
             source, target = trial.grid.nodes[first], trial.grid.nodes[second]
-            along, against = abs(trial.held_out.z[first, second]), abs(trial.held_out.z[second, first])
+            along, against = size[first, second], size[second, first]
             if max(along, against) < RESPONDING_Z:
                 continue
             if min(along, against) >= min(RESPONDING_Z, max(along, against) / 2):
@@ -64,7 +65,7 @@ def _among_perturbed(trial: Trial, options: TrustOptions) -> tuple[np.ndarray, n
     edges, network, n_sources = trial.edges, trial.network, len(trial.grid.sources)
     known = trial.held_out.inverse_errors[:, :n_sources] > 0
     testable = known & known.T
-    chosen = np.zeros_like(trial.held_out.z, dtype=bool)
+    chosen = np.zeros_like(trial.held_out.values, dtype=bool)
     chosen[edges.at] = edges.directed
     chosen = chosen[:, :n_sources] & testable
     if network.log_odds is not None or not METHODS[network.method].sparse:

@@ -80,7 +80,7 @@ def shortlist(
         # An effect that the other guides do not show is the best guide's own.
         edges = edges[(edges["suspect"] == "") & ~(edges["one_guide"] & edges["guides"].gt(1).fillna(False))]
         edges = edges.iloc[np.lexsort([edges["middle_gene"].notna(), edges["one_guide"]])]
-        edges = _described(_spread_over_sources(edges, effects, options.shortlist), effects)
+        edges = _described(_spread_over_sources(edges, options.shortlist), effects)
         edges = edges.assign(method=network.method, held_out=halves is not None)
     edges = annotate_edges(edges.reset_index(drop=True), Evidence(None, evidence.string, evidence.references))
     references = [name for name in edges.columns if name.startswith(("in_", "reversed_in_"))]
@@ -175,11 +175,9 @@ def _probably_direct(
     return edges if judge is network else edges.sort_values(["log_odds", "z"], ascending=False, kind="stable")
 
 
-def _spread_over_sources(edges: pd.DataFrame, effects: Effects, most: int) -> pd.DataFrame:
-    """Return the first edges. Of too many, the strongest perturbations' best ones get half of the room."""
-    best = edges["source"].drop_duplicates().map(effects.perturbations["responders"]).astype(float)
-    is_reserved = edges.index.isin(best.nlargest(most // 2).index)
-    return edges.iloc[np.sort(np.argsort(~is_reserved, kind="stable")[:most])]
+def _spread_over_sources(edges: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return the first edges, in their order. Of too many, each source's best one is taken first."""
+    return edges.iloc[np.sort(np.argsort(edges["source"].duplicated().to_numpy(), kind="stable")[:most])]
 
 
 def _described(edges: pd.DataFrame, effects: Effects) -> pd.DataFrame:

@@ -24,11 +24,12 @@ def summary(edge: Any, effects: Effects, own_effect: float) -> str:
         clauses.append(f"the source could as well be {format_names(edge.acts_with.split(', '), 4)}")
     if (direction == "down" and own_effect >= 0) or (direction == "up" and own_effect <= 0):
         clauses.append(f"{edge.source}'s own mRNA did not {'fall' if direction == 'down' else 'rise'}")
-    if pd.notna(edge.guides_agreeing) or edge.one_guide:
-        lone = edge.one_guide
+    if edge.one_guide:
+        clauses.append("it rests on a single guide")
+    elif pd.notna(edge.guides_agreeing):
         agreeing = f"{edge.guides_agreeing} of {counted(edge.guides, 'guide')}"
         shows = "shows it on its own" if edge.guides_agreeing == 1 else "show it on their own"
-        clauses.append("it rests on a single guide" if lone else f"{agreeing} {shows}")
+        clauses.append(f"{agreeing} {shows}")
     if pd.notna(edge.feedback) and edge.feedback:
         clauses.append(f"{edge.target} also moves {edge.source}")
     if pd.notna(edge.middle_gene):
