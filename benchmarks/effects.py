@@ -16,7 +16,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from peers import CONTROL, PEERS
+from peers import CONTROL, PEERS, write_sparse_copy
 
 # Each real screen's column of targets, its controls' label and its column of batches.
 SCREENS = {
@@ -134,6 +134,7 @@ def peers(arguments):
         data.X = data.X.astype(np.float32)
         with tempfile.TemporaryDirectory() as scratch:
             data.write_h5ad(path := Path(scratch) / "screen.h5ad")
+            write_sparse_copy(path, scratch)
             for peer in PEERS:
                 command = [arguments.peers, Path(__file__).with_name("peers.py"), peer, path, scratch]
                 subprocess.run(command, check=True, capture_output=True)

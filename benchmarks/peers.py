@@ -12,6 +12,7 @@ from pathlib import Path
 
 import anndata
 import numpy as np
+from scipy import sparse
 
 CONTROL = "non-targeting"
 
@@ -24,13 +25,22 @@ def normalised(path):
     return data
 
 
+def write_sparse_copy(path, folder):
+    """Write the file that crispyx reads, since it takes only sparse ones. This is not timed."""
+    data = anndata.read_h5ad(path)
+    data.X = sparse.vstack([sparse.csr_matrix(block) for block, _, _ in data.chunked_X(2000)], "csr")
+    data.write_h5ad(Path(folder) / "sparse.h5ad")
+
+
 def with_crispyx(path, folder):
     import crispyx
 
     targets = anndata.read_h5ad(path, backed="r").obs["gene"].unique()
     singles = [name for name in targets if "+" not in name and name != CONTROL]
     names = {"perturbation_column": "gene", "control_label": CONTROL, "perturbations": singles}
-    return crispyx.t_test(path, **names, output_dir=folder, verbose=False, force=True).pvalues
+    return crispyx.t_test(
+        Path(folder) / "sparse.h5ad", **names, output_dir=folder, verbose=False, force=True
+    ).pvalues
 
 
 def with_pdex(path, folder):

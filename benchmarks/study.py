@@ -16,7 +16,7 @@ import anndata
 import h5py
 import numpy as np
 from measuring import measure, print_measured
-from peers import PEERS
+from peers import PEERS, write_sparse_copy
 
 from dotears.simulation.generators.saturating.cells import write_saturating_screen
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
@@ -63,6 +63,8 @@ def main():
             print_measured("a bare pass over the file", [sys.executable, "-c", BARE_PASS, screen])
             for name, source in sources.items():
                 print_measured(f"effects, {name}", [sys.executable, "-c", EFFECTS, screen], source)
+        if arguments.peers:
+            write_sparse_copy(screen, scratch)
         for peer in PEERS if arguments.peers else ():
             command = [arguments.peers, Path(__file__).with_name("peers.py"), peer, screen, scratch]
             print_measured(peer, command, limit=arguments.limit)

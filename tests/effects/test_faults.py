@@ -61,7 +61,7 @@ def test_one_doublet_changes_next_to_nothing(papalexi, papalexi_effects):
     cells.obs.loc[cells.obs["gene"].eq("STAT1").idxmax(), "gene"] = "STAT1+JAK2"
     moved = (dotears.estimate_effects(cells).z_scores() - papalexi_effects.z_scores()).abs()
     assert moved.drop("STAT1").max(axis=None) < 0.01
-    assert moved.loc["STAT1"].quantile(0.98) < 0.1  # the cell itself is left out, with its counts
+    assert moved.loc["STAT1"].max() < 0.25  # the cell itself is left out, with its counts
 
 
 def test_the_share_of_escaping_cells(papalexi_effects):

@@ -19,6 +19,8 @@ from dotears.methods.registry import METHODS
 from dotears.pipeline_registry import register_pipelines
 from dotears.study.parameters import complete
 
+GONE_COLUMNS = {"shift", "padj", "background"}  # as CHANGELOG.md says
+GONE_METRICS = ("held_out.precision.", "held_out.direction.", "held_out.prediction.", "verdict.specific")
 HERE = Path(__file__).parent
 READING = "batch-key cell-table control gene-key genes layer max-memory-gb min-cells normalise target-key"
 FITTING = "l1 method normalised-file restarts scheduler seed solver threads time-budget"
@@ -123,11 +125,12 @@ def test_the_study_with_the_released_parameters(project, released):
     expected += [f"figures/{name}.{ending}" for name in FIGURES.split() for ending in ("png", "svg")]
     assert [name for name in expected if not (results / name).is_file()] == []
     for table in (name for name in expected if name.endswith(".csv")):
-        assert set(pd.read_csv(then / table)) - {"shift", "padj"} <= set(pd.read_csv(results / table)), table
+        assert set(pd.read_csv(then / table)) - GONE_COLUMNS <= set(pd.read_csv(results / table)), table
     columns = ["source", "target", "weight", "de_padj", "de_log2_fold_change", "data"]
     pd.testing.assert_frame_equal(*(pd.read_csv(place / "edges.csv")[columns] for place in (results, then)))
     now, before = (json.loads((place / "metrics.json").read_text()) for place in (results, then))
-    assert set(pd.json_normalize(before)) <= set(pd.json_normalize(now))
+    missing = set(pd.json_normalize(before)) - set(pd.json_normalize(now))
+    assert not {name for name in missing if not name.startswith(GONE_METRICS)}
     assert (now["method"], now["edges"]) == ("dotears", before["edges"])
 
     from mlflow import MlflowClient

@@ -45,12 +45,8 @@ def test_the_study_and_the_library_give_the_same(project, example):
     expected = dotears.fit(file, method="dotears")
     assert dotears.Network.load(results / "networks/dotears.npz").weights.equals(expected.weights)
     edges = pd.read_csv(results / "edges.csv")
-    pd.testing.assert_frame_equal(
-        edges.iloc[:, :3],
-        dotears.Network.load(results / "network.npz").edges().iloc[:, :3],
-        check_dtype=False,
-        atol=1e-6,
-    )
+    tables = (table.set_index(["source", "target"])["weight"] for table in (edges, dotears.fit(file).edges()))
+    pd.testing.assert_series_equal(*tables, check_like=True, check_dtype=False, atol=1e-6)
     assert edges[["confidence", "effect", "probability", "reading"]].notna().all().all()
 
     effects = dotears.Effects.load(results / "effects.h5ad")

@@ -276,7 +276,7 @@ def test_inspect_ends_with_a_command_that_has_the_users_flags(screen, tmp_path, 
     words = shlex.split(inspect_screen(path, ScreenOptions(**options)).splitlines()[-1])
     flags = {}
     monkeypatch.setattr(
-        "dotears.validation.validate", lambda file, out, env, **given: flags.update(given, file=file)
+        "dotears.validation.write_study", lambda file, out, env, given: flags.update(given, file=file)
     )
     monkeypatch.setattr("dotears.cli.commands.last_words", str)
     assert words[0] == "dotears" and CliRunner().invoke(main, words[1:]).exit_code == 0

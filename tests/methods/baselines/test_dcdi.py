@@ -51,7 +51,8 @@ def test_recovers_a_nonlinear_chain(fit, options, mechanism, capfd):
 def test_a_short_run_follows_its_seed_and_says_that_it_is_unconverged(caplog):
     screen = chain(np.add)
     first, again, other = (
-        fit_gaussian(screen, FitSettings(seed=seed, options={**QUICK, "steps": 200})) for seed in (0, 0, 1)
+        fit_gaussian(screen, FitSettings(l1=0.1, seed=seed, options={**QUICK, "steps": 200}))
+        for seed in (0, 0, 1)
     )
     assert first.details == again.details != other.details
     assert not first.details["converged"]

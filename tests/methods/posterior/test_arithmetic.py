@@ -129,7 +129,7 @@ def propagated(design, response, slab, odds):
             *estimates, evidence, np.log(odds) * ones, log_odds, special.expit(log_odds), 0 * ones
         )
         old, steps, _ = advance(
-            old, fit.solved, judged, steps, keep_all=True, hidden=np.zeros(n_sources, bool)
+            old, fit.solved, judged, steps, leaving="never", hidden=np.zeros(n_sources, bool)
         )
     answer = share_among_collinear(
         judged, fit.solved[None], fit.unexplained, fit.precision, fitted, PLAIN, np.zeros(n_sources, bool)
