@@ -26,8 +26,8 @@ def normalised(path):
 
 
 def write_sparse_copy(path, folder):
-    """Write the file that crispyx reads, since it takes only sparse ones. This is not timed."""
-    data = anndata.read_h5ad(path)
+    """Write the file that crispyx reads, since it takes only sparse logarithms. This is not timed."""
+    data = normalised(path)
     data.X = sparse.vstack([sparse.csr_matrix(block) for block, _, _ in data.chunked_X(2000)], "csr")
     data.write_h5ad(Path(folder) / "sparse.h5ad")
 
