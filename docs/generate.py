@@ -22,7 +22,8 @@ INTERNAL = ("parts", "is_single", "target_columns", "own_entries")  # for the me
 TABLE = re.compile(r"\| parameter \| default \| meaning \|\n(\|.*\n)+")
 INTRODUCTION = """# Python reference
 
-`docs/generate.py` writes this page from the docstrings. `help()` adds each member's arguments and an example.
+`docs/generate.py` writes this page from the docstrings. `help()` adds examples, and each member's arguments.
+Keywords that are not listed are the [parameters](reference.md#parameters) of the same names.
 The logger `dotears` says what was detected at level `INFO`, and what was left out at `WARNING`.
 """
 
@@ -86,14 +87,10 @@ def markdown(described: object) -> str:
         " ".join(entry.split()).split(": ", 1) for entry in re.split(r"\n(?=\S)", sections.get("Args", ""))
     ]
     lines = [f"- `{entry[0]}`: {entry[1]}" for entry in entries if entry[0] and entry[1] not in options]
-    if keywords := [f"`{entry[0]}`" for entry in entries if entry[0] and entry[1] in options]:
-        lines.append(f"- {', '.join(keywords)}: as the [parameters](reference.md#parameters) of these names.")
     blocks = [text.strip(), "\n".join(lines)]
     if "Returns" in sections:
         returned = " ".join(sections["Returns"].split())
         blocks.append(f"Returns {returned[0].lower()}{returned[1:]}")
-    if "Example" in sections:
-        blocks.append(f"```pycon\n{sections['Example']}\n```")
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
