@@ -13,7 +13,7 @@ CLAIMS = {
         "assert right['dotears'].min() >= 0.8\n"
         "assert right['notears'].round().tolist() == list(right.index > (1 - 1 / gamma) ** 0.5)"
     ),
-    "3_comparing_runs": "assert len(runs) == 3 and best['params.method'] == 'shift'",
+    "3_comparing_runs": "assert len(runs) == 2 and best['params.method'] == 'posterior'",
 }
 
 

@@ -44,3 +44,10 @@ def test_no_code_compares_anything_with_a_methods_name():
             if any(isinstance(value, ast.Constant) and value.value in METHODS for value in values):
                 found.append(f"{file.name}:{node.lineno}")
     assert not found
+
+
+@pytest.mark.parametrize(
+    ("method", "l1"), [("dotears", 0.1), ("golem-ev", 0.02), ("golem-nv", 0.002), ("dcdi-g", 0.4)]
+)
+def test_each_method_has_its_own_default_penalty(method, l1):
+    assert METHODS[method].with_default_l1(FitSettings(), 40).l1 == pytest.approx(l1)

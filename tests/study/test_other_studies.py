@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+from click.testing import CliRunner
 
 import dotears
+from dotears.cli.commands import main
 
 
 def metrics_in(folder):
@@ -127,3 +129,13 @@ def test_strings_regulatory_network_is_directed_evidence_beside_the_physical(sma
     assert listed.loc[listed[backward], ["source", "target"]].to_numpy().tolist() == [["G2", "G0"]]
     assert not listed[forward].any()
     assert listed.loc[listed["string_score"] > 0, ["source", "target"]].to_numpy().tolist() == [["G3", "G1"]]
+
+
+def test_the_flags_for_downloads_reach_the_study(monkeypatch, tmp_path):
+    given = {}
+    monkeypatch.setattr(
+        "dotears.validation.write_study", lambda file, out, env, options: given.update(options)
+    )
+    monkeypatch.setattr("dotears.cli.commands.last_words", str)
+    CliRunner().invoke(main, ["validate", "--out", str(tmp_path), "--offline", "--annotation", "none"])
+    assert given == {"offline": True, "annotation": "none"}

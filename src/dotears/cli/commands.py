@@ -100,6 +100,9 @@ def effects(files: tuple[str, ...], out: Path, **flags: Any) -> None:
     metavar="bulk|api|none|PATH",
     help="STRING's links. bulk downloads its files once; api sends it names.",
 )
+@click.option(
+    "--annotation", metavar="public|none|FILE", help="Genes' aliases and positions, as a GTF or a table."
+)
 @flags_named(StudyOptions, _STUDY_FLAGS)
 @flags_of(ScreenOptions, FitSettings, study=True)
 @click.option(

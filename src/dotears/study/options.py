@@ -85,7 +85,7 @@ class StudyOptions(Options):
         tidy=lambda value: "none" if value is None else _tidy_path(value),
     )
     scheduler: Name | None = option(None, "A Dask scheduler for the work that repeats.", metavar="ADDRESS")
-    offline: bool = option(False, "Forbid every download, as DOTEARS_OFFLINE=1 does.")
+    offline: bool = option(False, "Forbid every download, as DOTEARS_OFFLINE=1 does.", metavar="FLAG")
     results: Name | None = _path(
         None, "The folder for the results. By default, one for this screen in data/08_reporting.", "DIR"
     )

@@ -110,6 +110,8 @@ _GAUSSIAN = Method(
     role="baseline",
     fit_cells=fit_gaussian,
     settings=("l1", "seed"),
+    # The loss is a mean over genes and the penalty one over pairs, so this keeps an edge's price the same.
+    own_l1=lambda n_genes: 0.01 * max(n_genes, 10),
     options=DcdiOptions,
     weighted=False,
     package="jax",
