@@ -194,7 +194,7 @@ def _direction(score: pd.Series, of_best: pd.Series, best: str, shortlist: pd.Da
 def _directness(score: pd.Series) -> str:
     if pd.isna(score["value"]):
         return "Whether the network predicts better than a table of effects could not be tested."
-    claim = "predicts" if score["beats_chance"] else "has not shown that it predicts"
+    claim = "predicts" if score["beats_chance"] else "has not shown that it predicts much"
     gain = 100 * (score["value"] - score["chance"]), 100 * score["lead_low"], 100 * score["lead_high"]
     return (
         f"The network {claim} better than a table: it explains {max(score['value'], 0):.0%} of the held-out "

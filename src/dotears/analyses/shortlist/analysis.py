@@ -81,7 +81,7 @@ class Shortlist(Analysis):
             effect_column(("effect", "effect_low", "effect_high"), "interval", self.findings),
             Column(
                 ("effect_in_responders",),
-                "If it took",
+                "In responders",
                 "signed",
                 "The effect in the cells that did not escape.",
                 unit,

@@ -29,7 +29,7 @@ function heatMapView(study, container) {
     ...rows.flatMap((source, row) => columns.map((target, column) => tile(source, row, target, column))));
   const key = html("p", { class: "key note" },
     html("span", {}, `${decimal(-reach)} `, html("b", { class: "swatch scale" }), ` ${signed(reach)}, ${study.unit}`),
-    study.direction && html("span", {}, "As in the network: ", html("b", { class: "raises" }, "the source raises the gene"), ", or ", html("b", { class: "lowers" }, "lowers it")),
+    study.direction && html("span", {}, "As in the network: ", html("span", { class: "raises" }, "the source raises the gene"), ", or ", html("span", { class: "lowers" }, "lowers it")),
     html("span", {}, "▪ not significant"), html("span", {}, "□ its own target"), simulatedLabel(study));
   const whole = rows.length === study.effects.rowOf.size && columns.length === study.effects.columnOf.size;
   const scope = `${counted(rows.length, study.noun)} (rows) and ${counted(columns.length, "gene")} (columns), clustered${whole ? "" : ": those with the clearest effects"}.`;
