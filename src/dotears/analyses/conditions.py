@@ -242,7 +242,11 @@ def _is_timed(comparison: Comparison) -> bool:
 
 def _effects_sentence(comparison: Comparison) -> str:
     names, effects = [f"“{name}”" for name in comparison.names.values()], comparison.effects
-    where = f"from {names[0]} to {names[-1]}" if _is_timed(comparison) else f"between {listed(names)}"
+    where = (
+        f"across the {len(names)} conditions from {names[0]} to {names[-1]}"
+        if _is_timed(comparison)
+        else f"between {listed(names)}"
+    )
     if not comparison.n_tested:
         return f"No difference {where} could be tested, for lack of effects of the same perturbations."
     if effects.empty:

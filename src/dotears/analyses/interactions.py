@@ -1,5 +1,6 @@
 """Genetic interactions: each double perturbation against its two singles. See docs/doubles.md."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,8 @@ from dotears.analyses.differences import FDR, PROMINENT_Z, adjusted, simes, vari
 from dotears.analyses.record import Analysis, Cite, NotApplicable
 from dotears.core.effects.effects import Effects, as_effects
 from dotears.core.effects.statistics import control_variance, p_values
+
+log = logging.getLogger(__name__)
 
 ADDITIVE = "additive"
 _CITATION = (
@@ -49,6 +52,13 @@ def find_interactions(effects: Effects | pd.DataFrame) -> pd.DataFrame:
     rows = doubles_with_singles(effects)
     if not len(rows):
         raise InputError(_what_is_missing(effects))
+    is_untested = np.array([len(targets) == 2 for targets in effects.parts])
+    is_untested[rows[:, 0]] = False
+    if is_untested.any():
+        log.warning(
+            "These doubles lack a single, and are not tested: %s.",
+            format_names(effects.values.index[is_untested], 5),
+        )
     parts = [
         _measures(effects, block) for block in np.array_split(rows, 1 + len(rows) // _BLOCK) if len(block)
     ]

@@ -20,6 +20,7 @@ from dotears.core.effects.effects import Effects, as_effects
 from dotears.core.effects.names import JOINER
 from dotears.core.network.network import Network
 from dotears.io.gene_lists import read_gene_list
+from dotears.methods.settings import FitSettings
 from dotears.modules.modules import find_modules
 
 MORE_CELLS, MORE_CONTROLS, DOUBLE, NEW_TARGET = "more cells", "more controls", "double", "new target"
@@ -73,8 +74,6 @@ def plan(
     sizes, n_controls = cell_numbers(effects)
     if cells_each is None and np.isnan(sizes).all():
         raise InputError(f"{_NO_CELLS} Give their usual number with `cells_each`.")
-    if isinstance(regulators, str | Path):
-        regulators = read_gene_list(regulators, effects.values.columns)
     sizes = np.where(np.isnan(sizes), cells_each or np.nanmedian(sizes), sizes)
     return _Planner(effects, DiscoveryForecast(effects), sizes, n_controls).plan(cells, network, regulators)
 
@@ -111,13 +110,15 @@ class Plan(Analysis):
     title = "What next"
 
     @staticmethod
-    def compute(effects: Effects, network: Network, power: PowerResult) -> pd.DataFrame | NotApplicable:
+    def compute(
+        effects: Effects, network: Network, power: PowerResult, fit: FitSettings
+    ) -> pd.DataFrame | NotApplicable:
         """Rank the next experiments by what they would resolve, for as many cells again."""
         sizes, n_controls = cell_numbers(effects)
         if np.isnan(sizes).all():
             return NotApplicable(f"{_NO_CELLS} For a plan, run `dotears plan` with `--cells-each`.")
         sizes = np.where(np.isnan(sizes), np.nanmedian(sizes), sizes)
-        return _Planner(effects, power.forecast, sizes, n_controls).plan(None, network, None)
+        return _Planner(effects, power.forecast, sizes, n_controls).plan(None, network, fit.regulators)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"tables/plan.csv": self.result}
@@ -168,9 +169,11 @@ class _Planner:
         self.tried = {frozenset(targets) for targets in effects.parts}
 
     def plan(
-        self, budget: int | None, network: Network | None, regulators: Iterable[str] | None
+        self, budget: int | None, network: Network | None, regulators: Iterable[str] | str | Path | None
     ) -> pd.DataFrame:
         """Fund a double or a new target if it is worth more per cell than the last of the other cells."""
+        if isinstance(regulators, str | Path):
+            regulators = read_gene_list(regulators, self.effects.values.columns)
         budget = budget or int(self.sizes.sum() + np.nan_to_num(self.n_controls, posinf=0))
         sorts = (self._group_doubles(), self._path_doubles(network), self._new_targets(regulators))
         columns = ["experiment", "perturbation", "cells_needed", "resolves", "reason"]

@@ -48,7 +48,7 @@ def edge_confidence(
     - `weight_low`, `weight_high`: the middle 95% of the refitted weights, with 0 where the edge is absent.
     - `resamples`: the number of refits. Where it is 0, the other five are NaN.
 
-    `data` is what the network was fitted on. For effects, by default the two `half_fits` are the refits.
+    `data` is what the network was fitted on. For a large table of effects, `half_fits` are the refits.
     This is stability, not truth: an edge that a hidden cell state makes is there in every half.
     """
     edges = network.edges()
@@ -60,7 +60,7 @@ def edge_confidence(
     budget = None if METHODS[network.method].sparse else options.edge_budget(len(network.genes))
     outcomes: list[_Outcome | str] = []
     has_halves = isinstance(data, Effects) and bool(half_fits)
-    if resamples := options.resamples or (0 if has_halves else _suitable_resamples(data, network, settings)):
+    if resamples := options.resamples or _suitable_resamples(data, network, settings):
         shared = (data, network.method, _for_refits(settings, network), grid, ends, budget, options.seed)
         room = max(1, _BYTES_FOR_HALVES // np.asarray(data.values).nbytes)
         threads = min(settings.threads or parallel.cores(), room)

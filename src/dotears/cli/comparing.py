@@ -42,7 +42,8 @@ def compare(paths: tuple[Path, ...], out: Path, method: str | None, times: str |
     axis = times.split(",") if times else condition_times([result.effects for result in results.values()])
     found = compare_results(results, axis)
     files = {_PAGE: comparison_page(found)}
-    files |= {file: labelled_csv(getattr(found, name), found.simulated) for name, file in _TABLES.items()}
+    tables = {file: getattr(found, name) for name, file in _TABLES.items()}
+    files |= {file: labelled_csv(table, found.simulated) for file, table in tables.items() if table.shape[1]}
     with folder.lock():
         folder.write(files)
     parameters = {
