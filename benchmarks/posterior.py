@@ -133,7 +133,7 @@ def calibration(log_odds, true):
 
 def draw_curves(curves, path):
     """Save the calibration curves as one figure."""
-    figure = Figure(figsize=(5.4, 4.6), layout="constrained")
+    figure = Figure(figsize=(7.4, 4.6), layout="constrained")
     axes = figure.subplots()
     axes.plot([0, 1], [0, 1], color="0.6", linestyle="--", linewidth=1, label="perfect")
     colours = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -143,7 +143,7 @@ def draw_curves(curves, path):
     axes.set(xlabel="Stated probability", ylabel="Share of those edges that are true")
     axes.set_title("Calibration of posterior on simulated screens", fontsize=11)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="lower right")
+    figure.legend(frameon=False, loc="outside right center")
     figure.savefig(path, dpi=130)
 
 

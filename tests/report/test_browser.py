@@ -17,6 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 from pypdf import PdfReader
 from scipy import stats
 
+import dotears
 from dotears.analyses import networks, packed_effects
 from dotears.analyses.findings import Findings
 from dotears.analyses.networks import ComparedEdges
@@ -397,3 +398,24 @@ def test_an_effect_has_its_edges_colour_and_long_names_stay_whole(visit, push):
         assert all(box["x"] >= frame["x"] and box["y"] >= frame["y"] for box in labels.evaluate_all(BOXES))
     said = page.locator("header, #effects, #genes").all_inner_texts()
     assert "in 12 samples" in said[0] and not re.search("cell|knockdown", " ".join(said), re.IGNORECASE)
+
+
+def test_a_group_is_on_the_first_screen_and_on_the_map_and_a_double_beside_its_singles(visit):
+    rng = np.random.default_rng(0)
+    responses = rng.normal(0, 1, (12, 200)) * (rng.random((12, 200)) < 0.1)
+    truth = np.vstack([responses[[0, 0, 0]], responses[1:], 2 * (responses[1] + responses[2])])
+    rows = [*"ABCDEFGHIJKLMN", "D+E"]
+    values = pd.DataFrame(truth + rng.normal(0, 0.05, truth.shape), rows).add_prefix("GENE")
+    page = visit(dotears.validate(Effects(values, 0 * values + 0.05), string="none").findings)
+    expect(page.locator("#verdict")).to_contain_text(re.compile("[ABC], [ABC] and [ABC] act together"))
+    expect(page.locator("#doubles")).to_contain_text("synergy")
+    gene, *shown = page.locator("table.double tbody tr").first.locator("td").all_inner_texts()
+    first, second, double = values.loc[["D", "E", "D+E"], gene]
+    numbers = [float(text.replace("−", "-")) for text in shown]
+    assert numbers == pytest.approx([first, second, first + second, double], abs=0.01)
+
+    before = page.locator("canvas.map").evaluate("canvas => canvas.toDataURL()")
+    page.get_by_label("Find on the map").fill("A")
+    page.wait_for_function(
+        "before => document.querySelector('canvas.map').toDataURL() !== before", arg=before
+    )
