@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dotears.core.effects.effects import Effects
 from dotears.core.square import CONTROL
 from dotears.simulation.generators.counts import CountDesign, count_screen
 
@@ -45,14 +44,11 @@ def papalexi():
 @pytest.fixture(scope="session")
 def complexes():
     """The first simulated screen of complexes, with what is true of it."""
-    stored = np.load(min(_shared("benchmarks/complexes").glob("*.npz")))
-    genes = [f"G{number:04}" for number in range(stored["values"].shape[1])]
-    names = ("values", "errors", "true_effects", "truth")
-    values, errors, true_effects, truth = (
-        pd.DataFrame(stored[n], genes[: len(stored[n])], genes) for n in names
-    )
-    effects = Effects(values, errors, simulated=True)
-    return SimpleNamespace(effects=effects, true_effects=true_effects, truth=truth, unit=stored["unit"])
+    from posterior import complex_draws  # the benchmark is slow to import
+
+    _shared("benchmarks/complexes")
+    effects, true_effects, truth, unit = next(complex_draws(SHARED))
+    return SimpleNamespace(effects=effects, true_effects=true_effects, truth=truth, unit=unit)
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,4 @@
-import importlib
-
+import effects as benchmark
 import pytest
 
 import dotears
@@ -8,7 +7,7 @@ import dotears
 @pytest.fixture(scope="session")
 def bench():
     """The benchmark's module, whose simulator shares no code with the estimator."""
-    return importlib.import_module("effects")
+    return benchmark
 
 
 @pytest.fixture(scope="session")

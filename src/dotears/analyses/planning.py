@@ -155,6 +155,12 @@ def _worth(responses: Any, found: Any = 0) -> Any:
     return np.log1p(responses / (found + 2))
 
 
+def _cost_rank(candidate: tuple) -> float:
+    """Return the key that sorts the candidates with the most worth per cell first."""
+    _, _, cells_needed, resolves, _ = candidate
+    return -_worth(resolves) / cells_needed
+
+
 class _Planner:
     """Weighs the candidates. An effect's variance is taken to be proportional to 1 / cells + 1 / controls."""
 
@@ -177,17 +183,12 @@ class _Planner:
         budget = budget or int(self.sizes.sum() + np.nan_to_num(self.n_controls, posinf=0))
         sorts = (self._group_doubles(), self._path_doubles(network), self._new_targets(regulators))
         columns = ["experiment", "perturbation", "cells_needed", "resolves", "reason"]
-        best = [
-            row
-            for sort in sorts
-            for row in sorted(sort, key=lambda row: -_worth(row[3]) / row[2])[:_MOST_LISTED]
-        ]
-        others = pd.DataFrame(sorted(best, key=lambda row: -_worth(row[3]) / row[2]), columns=columns)
+        best = [row for sort in sorts for row in sorted(sort, key=_cost_rank)[:_MOST_LISTED]]
+        others = pd.DataFrame(sorted(best, key=_cost_rank), columns=columns)
         others, left = others.assign(cells=0, checked=False), budget
         for place, row in enumerate(others.itertuples()):
-            if (need := row.cells_needed) <= left and _worth(row.resolves) / need > self._share(
-                left - need, 0
-            )[1]:
+            need = row.cells_needed
+            if need <= left and _worth(row.resolves) / need > self._share(left - need, 0)[1]:
                 others.loc[place, "cells"], left = need, left - need
         table = pd.concat([part for part in (self._more_cells(left), others) if len(part)] or [others])
         table = table.iloc[np.lexsort([-table["resolves"], table["cells"] == 0])]
@@ -201,13 +202,13 @@ class _Planner:
         )
         return self.forecast.gain(now / then)
 
-    def _worth(self, added: np.ndarray, added_controls: float) -> np.ndarray:
+    def _worth_of_adding(self, added: np.ndarray, added_controls: float) -> np.ndarray:
         return _worth(self._gain(added, added_controls), self.forecast.found[:, None])
 
     def _share(self, budget: int, added_controls: int) -> tuple[np.ndarray, float]:
         """Return each row's added cells, and what the last cell brings, which is found by bisection."""
         options = self.sizes[:, None] * _ADDED
-        gains = self._worth(options, added_controls)
+        gains = self._worth_of_adding(options, added_controls)
 
         def bought(price: float) -> np.ndarray:
             return self.sizes * _ADDED[np.argmax(gains - price * options, axis=1)]
@@ -223,7 +224,7 @@ class _Planner:
     def _more_cells(self, budget: int) -> pd.DataFrame:
         def outcome(added_controls: int) -> tuple[float, int, np.ndarray]:
             added = self._share(budget - added_controls, added_controls)[0]
-            return self._worth(added[:, None], added_controls).sum(), added_controls, added
+            return self._worth_of_adding(added[:, None], added_controls).sum(), added_controls, added
 
         shares = _CONTROL_SHARES if np.isfinite(self.n_controls) else [0]
         _, added_controls, added = max((outcome(int(share * budget)) for share in shares), key=lambda o: o[0])
@@ -297,12 +298,12 @@ class _Planner:
         """Yield edges between perturbed genes. With the second held, what passed through it must vanish."""
         if network is None:
             return
-        genes, group_of = self.effects.values.columns, self.leader_of
+        genes = self.effects.values.columns
         edges = network.edges(top=len(genes))
         weighed: set[frozenset[str]] = set()
         for first, second, weight in edges[["source", "target", "weight"]].itertuples(index=False):
             pair = frozenset([first, second])
-            together = first in group_of and group_of[first] == group_of.get(second)
+            together = first in self.leader_of and self.leader_of[first] == self.leader_of.get(second)
             if (
                 len(weighed) == _MOST_WEIGHED
                 or pair in weighed

@@ -57,7 +57,8 @@ def _pointed_by_effects(edges: Edges, fitted: Measured) -> Edges:
     """Point each undirected edge the way of the larger effect in the half that was fitted."""
     if edges.directed.all():
         return edges
-    turned = ~edges.directed & (np.abs(mirrored(fitted.z)[edges.at]) > np.abs(fitted.z[edges.at]))
+    size = np.abs(fitted.z)
+    turned = ~edges.directed & (mirrored(size)[edges.at] > size[edges.at])
     sources, targets = np.where(turned, edges.at[::-1], edges.at)
     return Edges(sources, targets, edges.directed)
 
