@@ -74,7 +74,8 @@ class StoredDataset(KeyedDataset):
         if (run := self.run) is None:
             raise InputError("Only a run of the study can save this dataset, since it knows what made it.")
         if not (self._stored and self._held and self._held[0] is data):
-            self._stored, self._held = run.store.put(str(run.key(self.name)), data), [data]
+            # Read back from the store, a value takes memory only for the arrays that are in use.
+            self._stored, self._held = run.store.put(str(run.key(self.name)), data), []
         run.changed(self.name, self._stored.checksum)
         if run.leaves_notes:
             note = {"stored": str(self._stored.path), "run": _run_in_words(run.started, run.parameters)}

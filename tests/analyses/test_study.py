@@ -104,7 +104,7 @@ def test_the_null_is_as_wide_as_labels_that_are_really_shuffled():
     signs = np.tile(np.sign(np.linalg.svd(noise.residuals, full_matrices=False)[2][0]), (6, 1))
     np.fill_diagonal(signs, 0)
 
-    sums = [(signs * Measured.of(shuffled, grid).z).sum() for shuffled in effects]
+    sums = [(signs * Measured(shuffled, grid)[next(grid.blocks())].z).sum() for shuffled in effects]
 
     assert noise.spread(signs, grid) > 3 * np.linalg.norm(signs)
     assert np.std(sums) == pytest.approx(noise.spread(signs, grid), rel=0.25)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from dotears._support import parallel
 from dotears._support.errors import InputError
-from dotears.analyses.grid import Grid, mirrored
-from dotears.analyses.held_out.fits import NoFit, strengths
+from dotears.analyses.grid import Grid, Pairs
+from dotears.analyses.held_out.fits import NoFit, joined_pairs, strengths
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
 from dotears.analyses.options import TrustOptions
 from dotears.core.effects.effects import Effects
@@ -114,7 +114,7 @@ def _refit(
     method: str,
     settings: FitSettings,
     grid: Grid,
-    ends: tuple[np.ndarray, np.ndarray],
+    ends: Pairs,
     budget: int | None,
     seed: int,
 ) -> _Outcome | str:
@@ -126,19 +126,20 @@ def _refit(
         return str(error)
 
 
-def _look_up(refit: Network, grid: Grid, ends: tuple[np.ndarray, np.ndarray], budget: int | None) -> _Outcome:
-    size, loops = strengths(refit, grid).astype(np.float32), METHODS[refit.method].allows_loops
-    back = mirrored(size)
+def _look_up(refit: Network, grid: Grid, ends: Pairs, budget: int | None) -> _Outcome:
+    def both_ways(pairs: Pairs) -> np.ndarray:
+        return np.array([strengths(refit, grid, way) for way in (pairs, pairs[::-1])], dtype=np.float32)
+
+    sizes, loops = both_ways(ends), METHODS[refit.method].allows_loops
     if budget is not None:
         # A ranking gives every pair a weight, so only its strongest count as edges.
-        ranked = (size if loops else np.triu(np.maximum(size, back))).ravel()
-        place = len(ranked) - min(budget, len(ranked))
-        weakest = np.partition(ranked, place)[place]
-        size[size < weakest], back[back < weakest] = 0, 0
-    forward, backward = size[ends], back[ends]
+        every = both_ways(joined_pairs(refit, grid))
+        ranked = np.append(every if loops else every.max(axis=0), np.zeros(budget))
+        sizes[sizes < np.partition(ranked, -budget)[-budget]] = 0
+    forward, backward = sizes
     undirected = np.isclose(forward, backward, rtol=1e-6, atol=0) & (not loops)
     along = np.where(undirected, 0.5, loops | (forward > backward)) * (forward > 0)
-    weights = grid.spread(refit.weights)[ends].astype(np.float32)
+    weights = grid.place(refit.weights)[ends].astype(np.float32)
     return weights, forward + backward > 0, along.astype(np.float32)
 
 

@@ -1,6 +1,7 @@
 """The one store of intermediate results: values under a key of everything that determined them."""
 
 import hashlib
+import mmap
 import os
 import pickle
 import time
@@ -8,13 +9,14 @@ import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from dotears._support.atomic import PARTIAL
 from dotears._support.errors import InputError
 
 MOST_BYTES = 20 * 10**9
 _KEPT_AT_LEAST_SECONDS = 24 * 3600
+_MAPPED_BYTES = 2**24  # an array of this size takes memory only where it is read
 _checksums: dict[tuple[int, ...], str] = {}
 
 
@@ -45,7 +47,7 @@ class Stored:
                 "`validation`."
             )
         with self.path.open("rb") as file:
-            return pickle.load(file)
+            return _read(file)
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Store:
         partial = self.folder / f"{PARTIAL}{uuid.uuid4().hex}"
         try:
             with partial.open("wb") as file:
-                pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
+                _write(value, file)
             written = time.time_ns()  # the system's own dates are too coarse to tell files apart
             os.utime(partial, ns=(written, written))
             checksum = _checksum(partial)
@@ -100,6 +102,36 @@ class Store:
             if is_spare and time.time() - stat.st_atime > _KEPT_AT_LEAST_SECONDS:
                 with suppress(OSError):
                     file.unlink()
+
+
+def _write(value: Any, file: BinaryIO) -> None:
+    """Pickle a value, with its large arrays after the rest, each where it can be mapped into memory."""
+    large: list[memoryview] = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if is_large := buffer.raw().nbytes >= _MAPPED_BYTES:
+            large.append(buffer.raw())
+        return not is_large
+
+    rest = pickle.dumps(value, pickle.HIGHEST_PROTOCOL, buffer_callback=stays_inside)
+    pickle.dump((rest, [array.nbytes for array in large]), file, pickle.HIGHEST_PROTOCOL)
+    for array in large:
+        file.seek(_next_page(file.tell()))
+        file.write(array)
+
+
+def _read(file: BinaryIO) -> Any:
+    """Return what `_write` wrote. A change to a mapped array never reaches the file."""
+    rest, sizes = pickle.load(file)
+    large, end = [], file.tell()
+    for size in sizes:
+        large.append(mmap.mmap(file.fileno(), size, access=mmap.ACCESS_COPY, offset=_next_page(end)))
+        end = _next_page(end) + size
+    return pickle.loads(rest, buffers=large)
+
+
+def _next_page(position: int) -> int:
+    return position + -position % mmap.ALLOCATIONGRANULARITY
 
 
 def _checksum(path: Path) -> str:

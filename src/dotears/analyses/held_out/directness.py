@@ -4,13 +4,14 @@ A table spends an entry on every effect. Direct edges also predict the effects a
 a programme those of every perturbation that sets it off.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from dotears.analyses.grid import Grid, Pairs, Placed, Readings
 from dotears.analyses.held_out.trial import Trial, normal_pvalue
 from dotears.analyses.options import TrustOptions
 from dotears.core.network.prediction import effects_through_edges
@@ -50,49 +51,79 @@ def direct(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
 def _sums(trial: Trial) -> list[float]:
     """Return each prediction's gain in one fold, the variance to explain, and the spreads of two gains."""
     network, grid = trial.network, trial.grid
-    observed, scale = trial.held_out.z, trial.held_out.inverse_errors
-
-    def in_standard_errors(effects: np.ndarray, axes: list[pd.Index]) -> np.ndarray:
-        return grid.spread(pd.DataFrame(effects, *axes, copy=False)).astype(np.float32, copy=False) * scale
-
-    def gain(predicted: np.ndarray) -> float:
-        return float(_gain(predicted, observed).sum(dtype=float))
-
-    predicted = in_standard_errors(effects_through_edges(network), network.weights.axes)
-    n_numbers, denoised = np.count_nonzero(network.weights), np.nan
-    if METHODS[network.method].fit_cells:  # its weights are in other units, which differ from gene to gene
-        squares = np.square(predicted).sum(axis=0)
-        predicted *= (predicted * trial.fitted.values * scale).sum(axis=0) / np.where(squares > 0, squares, 1)
-    else:
-        denoised = gain(in_standard_errors(denoised_effects(trial.half)[0], trial.half.values.axes))
-    by_edges = gain(predicted)
+    # The halves' noise is independent, so their product estimates the variance that is not noise.
+    signal = sum(
+        np.sum(trial.fitted[block].values * held_out.inverse_errors * held_out.z, dtype=float)
+        for block, held_out in _held_out_blocks(trial)
+    )
+    on_cells = METHODS[network.method].fit_cells
+    denoised = (
+        np.nan if on_cells else _gain_of(denoised_effects(trial.half)[0], trial.half.values.axes, trial)
+    )
+    predicted, n_numbers = _through_edges(trial), np.count_nonzero(network.weights)
+    by_edges = _gain_of(predicted, network.weights.axes, trial)
     if network.programme_scores is not None and network.programme_loadings is not None:
         parts = network.programme_scores.to_numpy(), network.programme_loadings.to_numpy()
-        predicted += in_standard_errors(parts[0] @ parts[1], network.weights.axes)
+        predicted += parts[0] @ parts[1]
         n_numbers += sum(map(np.count_nonzero, parts))
-    table = _plain_table(trial, int(n_numbers)) * scale
-    # The halves' noise is independent, so their product estimates the variance that is not noise.
-    signal = float((trial.fitted.values * scale * observed).sum(dtype=float))
-    spreads = [2 * trial.shuffled.spread(each, grid) for each in (predicted - table, predicted)]
-    return [gain(predicted), by_edges, gain(table), denoised, signal, *spreads]
+    gain, placed = (
+        _gain_of(predicted, network.weights.axes, trial),
+        _placed(predicted, network.weights.axes, grid),
+    )
+    in_errors = np.empty((len(grid.sources), len(grid.nodes)), dtype=np.float32)
+    for block, held_out in _held_out_blocks(trial):
+        in_errors[block[0].ravel()] = placed[block] * held_out.inverse_errors
+    del predicted, placed
+    spread = 2 * trial.shuffled.spread(in_errors, grid)
+    listed, table, table_gain = _plain_table(trial, int(n_numbers))
+    in_errors[listed] -= table
+    return [gain, by_edges, table_gain, denoised, signal, 2 * trial.shuffled.spread(in_errors, grid), spread]
 
 
-def _gain(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Return how much smaller each squared error is than that of predicting no effect."""
-    return predicted * (2 * observed - predicted)
+def _through_edges(trial: Trial) -> np.ndarray:
+    """Return the effects that the network's edges predict, on its own axes."""
+    network, grid = trial.network, trial.grid
+    predicted = effects_through_edges(network)
+    if METHODS[network.method].fit_cells:  # its weights are in other units, which differ from gene to gene
+        pairs = np.arange(len(grid.sources))[:, None], grid.nodes.get_indexer(network.weights.columns)
+        weighted = predicted * trial.held_out[pairs].inverse_errors ** 2
+        squares = np.sum(weighted * predicted, axis=0)
+        predicted *= np.sum(weighted * trial.fitted[pairs].values, axis=0) / np.where(squares > 0, squares, 1)
+    return predicted
 
 
-def _plain_table(trial: Trial, n_numbers: int) -> np.ndarray:
-    """Return the fitted half's k largest effects, where k is the network's number of parameters.
+def _held_out_blocks(trial: Trial) -> Iterator[tuple[Pairs, Readings]]:
+    return ((block, trial.held_out[block]) for block in trial.grid.blocks())
 
-    The table may stop early, wherever that suits it best in the held-out half. Otherwise a network could
-    win merely because the table was made to list noise.
+
+def _placed(effects: np.ndarray, axes: list[pd.Index], grid: Grid) -> Placed:
+    return grid.place(pd.DataFrame(effects, *axes, copy=False))
+
+
+def _gain_of(effects: np.ndarray, axes: list[pd.Index], trial: Trial) -> float:
+    """Return the gain of a whole table of predicted effects."""
+    placed = _placed(effects, axes, trial.grid)
+    return sum(_gain(placed[block], held_out).sum(dtype=float) for block, held_out in _held_out_blocks(trial))
+
+
+def _gain(effects: np.ndarray, held_out: Readings) -> np.ndarray:
+    """Return how much smaller each squared z-score of the error is than with no effect predicted."""
+    predicted = effects * held_out.inverse_errors
+    return predicted * (2 * held_out.z - predicted)
+
+
+def _plain_table(trial: Trial, n_numbers: int) -> tuple[Pairs, np.ndarray, float]:
+    """Return the pairs of the fitted half's k largest effects, those in held-out errors, and their gain.
+
+    k is the network's number of parameters. The table may stop early, wherever that suits it best in the
+    held-out half. Otherwise a network could win merely because the table was made to list noise.
     """
-    size, table = np.abs(trial.fitted.z).ravel(), np.zeros_like(trial.held_out.values)
-    if n_entries := min(n_numbers, len(size)):
-        top = np.argpartition(-size, n_entries - 1)[:n_entries]
-        top = top[np.argsort(-size[top], kind="stable")]
-        predicted = trial.fitted.values.flat[top] * trial.held_out.inverse_errors.flat[top]
-        kept = np.argmax(np.append(0, np.cumsum(_gain(predicted, trial.held_out.z.flat[top]))))
-        table.flat[top[:kept]] = trial.fitted.values.flat[top[:kept]]
-    return table
+    size = np.concatenate([np.abs(trial.fitted[block].z).ravel() for block in trial.grid.blocks()])
+    place = len(size) - np.clip(n_numbers, 1, len(size))
+    top = np.flatnonzero(size >= max(np.partition(size, place)[place], np.finfo(np.float32).tiny))
+    top = top[np.argsort(-size[top], kind="stable")[:n_numbers]]
+    sources, nodes = pairs = np.divmod(top, len(trial.grid.nodes))
+    effects, held_out = trial.fitted[pairs].values, trial.held_out[pairs]
+    gains = np.append(0, np.cumsum(_gain(effects, held_out), dtype=float))
+    kept = slice(np.argmax(gains))
+    return (sources[kept], nodes[kept]), (effects * held_out.inverse_errors)[kept], float(gains.max())

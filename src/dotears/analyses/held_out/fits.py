@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dotears.analyses.grid import Grid, mirrored
+from dotears.analyses.grid import Grid, Measured, Pairs
 from dotears.analyses.options import TrustOptions
 from dotears.core.network.network import Network
 from dotears.methods.registry import METHODS
@@ -32,8 +32,8 @@ class Edges:
         return len(self.sources)
 
     @property
-    def at(self) -> tuple[np.ndarray, np.ndarray]:
-        """The index of the edges in a source × node array."""
+    def at(self) -> Pairs:
+        """The edges as pairs of the grid."""
         return self.sources, self.targets
 
 
@@ -44,43 +44,42 @@ def claimed_edges(network: Network, options: TrustOptions) -> pd.DataFrame:
     )
 
 
-def strengths(network: Network, grid: Grid) -> np.ndarray:
-    """Return what ranks a network's edges, source × node: log odds if it has them, else |weight|."""
+def strengths(network: Network, grid: Grid, pairs: Pairs) -> np.ndarray:
+    """Return what ranks these pairs as edges: the network's log odds if it has them, else |weight|."""
     if network.log_odds is None:
-        size = np.abs(grid.spread(network.weights))
+        size = np.abs(grid.place(network.weights)[pairs])
     else:
-        size = np.maximum(grid.spread(network.log_odds), 0)
-    np.fill_diagonal(size, 0)
-    return size
+        size = np.maximum(grid.place(network.log_odds)[pairs], 0)
+    return np.where(pairs[0] == pairs[1], 0, size)
+
+
+def joined_pairs(network: Network, grid: Grid) -> Pairs:
+    """Return the pairs that have some strength in either direction, once each, with the lower place first."""
+    ranking = network.weights if network.log_odds is None else network.log_odds
+    rows, columns = np.nonzero(
+        ranking.to_numpy() != 0 if network.log_odds is None else ranking.to_numpy() > 0
+    )
+    ends = grid.sources.get_indexer(ranking.index)[rows], grid.nodes.get_indexer(ranking.columns)[columns]
+    first, second = np.minimum(*ends), np.maximum(*ends)
+    keys = (first * len(grid.nodes) + second)[(first >= 0) & (first < second)]
+    return np.divmod(np.unique(keys), len(grid.nodes))
 
 
 def strongest_edges(
-    network: Network, grid: Grid, testable: np.ndarray, budget: int, rng: np.random.Generator
+    network: Network, grid: Grid, held_out: Measured, budget: int, rng: np.random.Generator
 ) -> Edges:
-    """Return the network's `budget` strongest edges among the pairs that can be tested in some direction."""
-    loops = METHODS[network.method].allows_loops
-    return strongest(strengths(network, grid), testable, budget, rng, loops, network.log_odds is None)
+    """Return the network's `budget` strongest edges among the pairs that can be tested in some direction.
 
-
-def strongest(
-    size: np.ndarray,
-    testable: np.ndarray,
-    budget: int,
-    rng: np.random.Generator,
-    loops: bool = False,
-    ties_are_undirected: bool = True,
-) -> Edges:
-    """Return the largest entries of a source × node array as edges.
-
-    With `loops`, the two directions of a pair are two edges. Without, only the stronger is one. A pair with
-    the same size both ways is a single edge, which a coin points.
+    If the method allows loops, the two directions of a pair are two edges. Otherwise only the stronger is.
+    A pair with the same weight both ways is a single edge, which points either way at random.
     """
-    back = mirrored(size)
-    first, second = np.nonzero(np.triu((size + back > 0) & (testable | mirrored(testable)), 1))
-    along, against = size[first, second], back[first, second]
-    directed = ~(np.isclose(along, against, rtol=1e-6, atol=0) & ties_are_undirected)
+    first, second = joined_pairs(network, grid)
+    testable = held_out[first, second].inverse_errors + held_out[second, first].inverse_errors > 0
+    first, second = first[testable], second[testable]
+    along, against = strengths(network, grid, (first, second)), strengths(network, grid, (second, first))
+    directed = ~(np.isclose(along, against, rtol=1e-6, atol=0) & (network.log_odds is None))
     pairs, strength, forward = np.arange(len(first)), np.maximum(along, against), along > against
-    if loops:
+    if METHODS[network.method].allows_loops:
         weaker = np.flatnonzero(directed & (along > 0) & (against > 0))
         pairs, forward = np.append(pairs, weaker), np.append(forward, ~forward[weaker])
         strength = np.append(strength, np.minimum(along, against)[weaker])

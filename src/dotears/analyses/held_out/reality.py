@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from dotears.analyses.grid import CONFIRMING_Z
 from dotears.analyses.held_out.trial import Trial, normal_pvalue, share
@@ -23,13 +23,14 @@ def real(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     """
     n_edges, n_confirmed, total, spread = 0, 0, 0.0, 0.0
     for trial in trials:
-        signs = np.zeros_like(trial.held_out.values)
-        signs[trial.edges.at] = _predicted_signs(trial) * (trial.held_out.inverse_errors[trial.edges.at] > 0)
-        along = (signs * trial.held_out.z)[signs != 0]
+        held_out, grid = trial.held_out[trial.edges.at], trial.grid
+        signs = _predicted_signs(trial) * (held_out.inverse_errors > 0)
+        along = (signs * held_out.z)[signs != 0]
         n_edges += len(along)
         n_confirmed += int((along >= CONFIRMING_Z).sum())
         total += float(np.clip(along, -_LARGEST_Z, _LARGEST_Z).sum())
-        spread += trial.shuffled.spread(signs, trial.grid)
+        terms = sparse.csr_array((signs, trial.edges.at), (len(grid.sources), len(grid.nodes)))
+        spread += trial.shuffled.spread(terms, grid)
     if not n_edges:
         return {"edges": 0.0, "note": "The method found no edges from a perturbed gene."}
     return {
@@ -43,6 +44,6 @@ def real(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
 def _predicted_signs(trial: Trial) -> np.ndarray:
     """Return which way each edge's target should move. Without weights: as in the half that was fitted."""
     if not trial.network.weighted:
-        return np.sign(trial.fitted.values[trial.edges.at])
-    weights = trial.grid.spread(trial.network.weights)[trial.edges.at]
+        return np.sign(trial.fitted[trial.edges.at].values)
+    weights = trial.grid.place(trial.network.weights)[trial.edges.at]
     return np.sign(weights) * trial.pushes[trial.edges.sources]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from dotears.analyses.grid import Grid
 from dotears.core.effects.effects import Effects
@@ -35,13 +36,11 @@ class ShuffledLabels:
             share = cells / (cells + n_controls)
         return cls(effects.values.columns, residuals, share)
 
-    def spread(self, coefficients: np.ndarray, grid: Grid) -> float:
+    def spread(self, coefficients: np.ndarray | sparse.csr_array, grid: Grid) -> float:
         """Return the standard deviation of `(coefficients * z).sum()`, for a source × node array."""
-        used = coefficients != 0
-        rows, columns = np.flatnonzero(used.any(axis=1)), np.flatnonzero(used.any(axis=0))
-        terms = coefficients[np.ix_(rows, columns)].astype(np.float32)
-        share = self.control_share.reindex(grid.sources[rows], fill_value=0.0).to_numpy(np.float32)
-        draws = np.vstack([np.sqrt(1 - share)[:, None] * terms, np.sqrt(share) @ terms])
+        share = self.control_share.reindex(grid.sources, fill_value=0.0).to_numpy(np.float32)
+        own, shared = coefficients.astype(np.float32, copy=False), np.sqrt(share) @ coefficients
         if self.residuals is not None:
-            draws = draws @ self.residuals[:, self.genes.get_indexer(grid.nodes[columns])].T
-        return float(np.linalg.norm(draws))
+            cells = self.residuals.T[self.genes.get_indexer(grid.nodes)]
+            own, shared = own @ cells, shared @ cells
+        return float(np.sqrt((1 - share) @ (own**2).sum(axis=1) + shared @ shared))

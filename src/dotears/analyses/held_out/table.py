@@ -148,12 +148,15 @@ def _conclusive(table: pd.DataFrame, halves: Sequence[Effects] | None, options: 
 
 def _share_effects(halves: Sequence[Effects], level: float) -> bool:
     """Return whether some effect on another gene shows in both halves, beyond luck among all the pairs."""
-    first, second = (half.values / half.errors for half in halves)
-    second = second.reindex_like(first)
-    weaker = np.fmin(first.abs(), second.abs()).where(first * second > 0, 0.0)
-    own = np.zeros(first.shape, dtype=bool)
-    own[halves[0].own_entries] = True
-    return bool(2 * stats.norm.sf(weaker.to_numpy()[~own].max(initial=0)) ** 2 * first.size <= level)
+    axes = halves[0].values.axes
+    first, second = (
+        halves[0].z_scores(),
+        halves[1].z_scores().reindex(index=axes[0], columns=axes[1], fill_value=0),
+    )
+    one, other = first.to_numpy(), second.to_numpy()
+    weaker = np.maximum(np.minimum(one, other), -np.maximum(one, other))  # negative where the signs differ
+    weaker[halves[0].own_entries] = 0
+    return bool(2 * stats.norm.sf(weaker.max(initial=0)) ** 2 * weaker.size <= level)
 
 
 def _rng(options: TrustOptions, method: str, stream: int) -> np.random.Generator:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from dotears.analyses.grid import Grid, Measured, mirrored, pushes
+from dotears.analyses.grid import Grid, Measured, pushes
 from dotears.analyses.held_out.fits import Edges, strongest_edges
 from dotears.analyses.held_out.shuffled_labels import ShuffledLabels
 from dotears.analyses.options import TrustOptions
@@ -38,9 +38,9 @@ def make_trial(
 ) -> Trial:
     """Cut a network that was fitted on `halves[0]` down to its strongest edges, for a test on `halves[1]`."""
     grid = Grid.of(network)
-    fitted, held_out = (Measured.of(half, grid) for half in halves)
+    fitted, held_out = (Measured(half, grid) for half in halves)
     budget = options.edge_budget(len(network.weights.columns))
-    edges = strongest_edges(network, grid, held_out.inverse_errors > 0, budget, rng)
+    edges = strongest_edges(network, grid, held_out, budget, rng)
     return Trial(
         network,
         grid,
@@ -57,8 +57,7 @@ def _pointed_by_effects(edges: Edges, fitted: Measured) -> Edges:
     """Point each undirected edge the way of the larger effect in the half that was fitted."""
     if edges.directed.all():
         return edges
-    size = np.abs(fitted.z)
-    turned = ~edges.directed & (mirrored(size)[edges.at] > size[edges.at])
+    turned = ~edges.directed & (np.abs(fitted[edges.at[::-1]].z) > np.abs(fitted[edges.at].z))
     sources, targets = np.where(turned, edges.at[::-1], edges.at)
     return Edges(sources, targets, edges.directed)
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dotears.analyses.grid import RESPONDING_Z
+from dotears.analyses.grid import RESPONDING_Z, Grid, Pairs
 from dotears.analyses.held_out.trial import Trial, share, shuffled_pvalue
 from dotears.analyses.options import TrustOptions
+from dotears.core.network.network import Network
 from dotears.methods.registry import METHODS
 
 _LEAST_LOG_ODDS = -4.6  # a probability of 1%; below it a method's order of the pairs says little
@@ -27,10 +28,10 @@ def which_way(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     votes: Counter[tuple[str, str]] = Counter()  # by (cause, effect): causal less anticausal edges
     causal = anticausal = two_way = 0
     for trial in trials:
-        size = np.abs(trial.held_out.z)
-        for first, second in zip(*_among_perturbed(trial, options), strict=True):
+        pairs = _among_perturbed(trial, options)
+        sizes = np.abs([trial.held_out[pairs].z, trial.held_out[pairs[::-1]].z])
+        for first, second, along, against in zip(*pairs, *sizes, strict=True):
             source, target = trial.grid.nodes[first], trial.grid.nodes[second]
-            along, against = size[first, second], size[second, first]
             if max(along, against) < RESPONDING_Z:
                 continue
             if min(along, against) >= min(RESPONDING_Z, max(along, against) / 2):
@@ -56,28 +57,36 @@ def which_way(trials: Sequence[Trial], options: TrustOptions) -> dict[str, Any]:
     }
 
 
-def _among_perturbed(trial: Trial, options: TrustOptions) -> tuple[np.ndarray, np.ndarray]:
+def _among_perturbed(trial: Trial, options: TrustOptions) -> Pairs:
     """Return the sources and targets of the directed edges between genes that were both perturbed.
 
     There may be few, and a loop claims no direction. So a method that ranks every pair adds its next best,
     each the way that it prefers, until its one-way edges fill the budget for these genes.
     """
-    edges, network, n_sources = trial.edges, trial.network, len(trial.grid.sources)
-    known = trial.held_out.inverse_errors[:, :n_sources] > 0
-    testable = known & known.T
-    chosen = np.zeros_like(trial.held_out.values, dtype=bool)
-    chosen[edges.at] = edges.directed
-    chosen = chosen[:, :n_sources] & testable
+    edges, network, grid = trial.edges, trial.network, trial.grid
+    known = np.vstack([trial.held_out[block].inverse_errors > 0 for block in grid.blocks(square=True)])
+    testable, chosen = known & known.T, np.zeros_like(known)
+    inside = edges.targets < len(grid.sources)
+    chosen[edges.sources[inside], edges.targets[inside]] = edges.directed[inside]
+    chosen &= testable
     if network.log_odds is not None or not METHODS[network.method].sparse:
-        if network.log_odds is None:
-            rank = np.abs(trial.grid.spread(network.weights)[:, :n_sources])
-        else:
-            rank = trial.grid.spread(network.log_odds, -np.inf)[:, :n_sources] - _LEAST_LOG_ODDS
-        spare = np.flatnonzero(testable & ~chosen & ~chosen.T & (rank > np.maximum(rank.T, 0)))
+        free = testable & ~chosen & ~chosen.T
+        free &= np.vstack([_rank(network, grid, block) > 0 for block in grid.blocks(square=True)])
+        first, second = np.nonzero(free)
+        rank = _rank(network, grid, (first, second))
+        spare = np.flatnonzero(rank > _rank(network, grid, (second, first)))
         room = max(0, options.edge_budget(int(testable.any(axis=1).sum())) - int((chosen & ~chosen.T).sum()))
-        chosen.flat[spare[np.argsort(-rank.flat[spare], kind="stable")[:room]]] = True
+        best = spare[np.argsort(-rank[spare], kind="stable")[:room]]
+        chosen[first[best], second[best]] = True
     sources, targets = np.nonzero(chosen)
     return sources, targets
+
+
+def _rank(network: Network, grid: Grid, pairs: Pairs) -> np.ndarray:
+    """Return how far the method prefers each pair. It is positive where that says something."""
+    if network.log_odds is None:
+        return np.abs(grid.place(network.weights)[pairs])
+    return grid.place(network.log_odds, -np.inf)[pairs] - _LEAST_LOG_ODDS
 
 
 def _random_signs(pair: tuple[str, str], options: TrustOptions) -> np.ndarray:

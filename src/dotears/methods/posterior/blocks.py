@@ -61,7 +61,7 @@ class Update:
 
     candidates: Candidates
     steps: np.ndarray
-    change: float
+    change: np.ndarray  # of each gene's probabilities
     fitted: tuple[np.ndarray, ...]  # sources among the genes, rows, and the effects that the network predicts
     residuals: np.ndarray  # gene × row: z-scores of what the network leaves to the factors
     tally: Tally
@@ -112,7 +112,7 @@ def conclude(block: GeneBlock, shared: Shared) -> tuple[Answer, Alternatives]:
     variance = (stated * np.maximum(block.through_parents[:, None], 1) * fit.kept)[is_clear]
     n_failed = np.count_nonzero(fit.unexplained[is_clear] ** 2 > FAILED_Z**2 * variance)
     factors = np.array([own, without_paths])
-    return answer, Alternatives(gene + block.pairs.genes.start, source, factors, len(variance), int(n_failed))
+    return answer, Alternatives(block.pairs.genes[gene], source, factors, len(variance), int(n_failed))
 
 
 def _fit(

@@ -34,11 +34,16 @@ class Candidates:
     alone: np.ndarray  # the probability that ignores the reverse edge
     move: np.ndarray  # where the weight last wanted to go, in standard errors
 
-    def of_genes(self, genes: slice) -> "Candidates":
-        """Return the candidates of these genes, which are numbered from 0."""
-        first, last = np.searchsorted(self.gene, [genes.start, genes.stop])
-        part = Candidates(*(getattr(self, each.name)[first:last] for each in fields(self)))
-        return replace(part, gene=part.gene - genes.start)
+    def of_genes(self, genes: np.ndarray) -> tuple["Candidates", np.ndarray]:
+        """Return the candidates of these sorted genes, which are then numbered from 0, and their places."""
+        first, last = np.searchsorted(self.gene, [genes[0], genes[-1] + 1])
+        places = first + np.flatnonzero(np.isin(self.gene[first:last], genes))
+        part = self.take(places)
+        return replace(part, gene=np.searchsorted(genes, part.gene)), places
+
+    def take(self, places: np.ndarray) -> "Candidates":
+        """Return the candidates at these places."""
+        return Candidates(*(getattr(self, each.name)[places] for each in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +71,12 @@ def first_steps(n_genes: int) -> np.ndarray:
     return np.full(n_genes, _STEPS[1])
 
 
-def joined(parts: list[Candidates], blocks: list[slice]) -> Candidates:
-    """Return the candidates of consecutive blocks of genes as one."""
-    parts = [replace(part, gene=part.gene + genes.start) for part, genes in zip(parts, blocks, strict=True)]
-    return Candidates(
-        *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(Candidates))
-    )
+def updated(old: Candidates, parts: list[Candidates], blocks: list[np.ndarray]) -> Candidates:
+    """Return the candidates, with those of some blocks of genes replaced by `parts`."""
+    parts = [replace(part, gene=genes[part.gene]) for part, genes in zip(parts, blocks, strict=True)]
+    parts.append(old.take(np.flatnonzero(~np.isin(old.gene, np.concatenate(blocks)))))
+    new = Candidates(*(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(Candidates)))
+    return new.take(np.argsort(new.gene, kind="stable"))
 
 
 def advance(
@@ -81,8 +86,8 @@ def advance(
     steps: np.ndarray,
     leaving: Leaving,
     hidden: np.ndarray,
-) -> tuple[Candidates, np.ndarray, float]:
-    """Return the next candidates, each gene's next step, and how far the probabilities moved in all.
+) -> tuple[Candidates, np.ndarray, np.ndarray]:
+    """Return the next candidates, each gene's next step, and how far each gene's probabilities moved.
 
     `solved` holds the regression's weights for the old candidates. A gene whose weights swing back and forth
     takes shorter steps. The `hidden` sources are no candidates, since no row tells their weights well enough.
@@ -129,8 +134,10 @@ def advance(
     weight[now] = old.weight[before] + step[now] * (solved[before] - old.weight[before])
     moved[now] = move[before]
     alone = 1 / (1 + bounded_exp(judged.lift[new] - judged.log_odds[new]).astype(float))
-    change = changes.sum() + chance.sum() - chance[now].sum()
-    return Candidates(gene, source, weight, precision, shift, chance, alone, moved), steps, float(change)
+    change = np.bincount(old.gene, changes, len(steps)) + np.bincount(
+        np.delete(gene, now), np.delete(chance, now), len(steps)
+    )
+    return Candidates(gene, source, weight, precision, shift, chance, alone, moved), steps, change
 
 
 def _chosen(

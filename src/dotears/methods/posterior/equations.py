@@ -16,6 +16,7 @@ from dotears.methods.posterior.table import NONE, SortedEffects
 
 # A member's own edges rest while a fellow is perturbed. A sparse array would drop a true 0.
 _STILL = 1e-9
+_DEEP_ERROR = 0.5  # in log2; a gene with ample counts has a smaller error, however much its cells differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Equations:
     variances: np.ndarray  # gene × row; infinite where nothing is known, or the row perturbs the gene
     gene_error: np.ndarray  # a standard error is typically its gene's times its row's
     row_error: np.ndarray
+    counting_share: np.ndarray  # of each gene's variance: what must be the noise of counting
     parents: np.ndarray  # source × row: how far the row moves the source; NaN where that is unknown
     perturbed: sparse.csr_array  # the part of `parents` where the row perturbs the source
     shares: (
@@ -89,6 +91,7 @@ def equations_of(
         variances,
         gene_error,
         row_error,
+        table.in_log2 * np.maximum(1 - (_DEEP_ERROR / (gene_error * table.unit)) ** 2, 0),
         parents,
         perturbed,
         mixing,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from dotears._support import parallel
 from dotears._support.progress import track
 from dotears.methods.posterior.alternatives import Answer, weigh_alternatives
 from dotears.methods.posterior.blocks import GeneBlock, Shared, conclude, update
-from dotears.methods.posterior.candidates import Candidates, Leaving, first_steps, joined, no_candidates
+from dotears.methods.posterior.candidates import Candidates, Leaving, first_steps, no_candidates, updated
 from dotears.methods.posterior.covariance import Covariance
 from dotears.methods.posterior.equations import Equations
 from dotears.methods.posterior.factors import Factors, find_factors, no_factors
@@ -60,10 +60,15 @@ class State:
     prior: Prior
     noise: Noise
     factors: Factors
+    changes: np.ndarray  # of each gene's probabilities, in the last round that it took part in
     n_rounds: int = 0
-    change: float = np.inf  # of the probabilities in the last round, over their sum
     converged: bool = False
     alternative_odds: float = 0.0
+
+    @property
+    def change(self) -> float:
+        """How far the probabilities still move in a round, over their sum."""
+        return float(self.changes.sum() / (self.candidates.probability.sum() + _FEWEST_EDGES))
 
 
 def infer(problem: Problem, max_rounds: int, tolerance: float) -> tuple[Answer, State]:
@@ -77,52 +82,71 @@ def infer(problem: Problem, max_rounds: int, tolerance: float) -> tuple[Answer, 
         prior=first_prior(equations),
         noise=first_noise(equations),
         factors=no_factors(n_genes, n_rows),
+        changes=np.full(n_genes, np.inf),
     )
+    every_gene = np.arange(n_genes)
     for _ in track(iter(range(max_rounds)), "Rounds of posterior"):
-        _advance(state, problem)
+        _advance(state, problem, every_gene if _is_learning(state) else _unsettled(state, tolerance))
         state.converged = state.n_rounds > _SETTLING_ROUNDS + 1 and state.change < tolerance
         if state.converged:
             break
     answer = Answer(*np.empty((2, n_genes, len(equations.own_row)), dtype=np.float32))
     alternatives = []
-    for genes, (part, evidence) in _each_block(conclude, state, problem):
+    for genes, (part, evidence) in _each_block(conclude, state, problem, every_gene):
         answer.log_odds[genes], answer.weights[genes] = part
         alternatives.append(evidence)
     state.alternative_odds = weigh_alternatives(answer, alternatives)
     return answer, state
 
 
-def _advance(state: State, problem: Problem) -> None:
-    """Run one round."""
-    size = np.log(problem.equations.effects.size)
-    is_learning = state.n_rounds < np.interp(size, np.log(_SCREEN_VALUES), _LEARNING_ROUNDS)
+def _is_learning(state: State) -> bool:
+    size = np.log(len(state.noise.row) * len(state.noise.gene))
+    return bool(state.n_rounds < np.interp(size, np.log(_SCREEN_VALUES), _LEARNING_ROUNDS))
+
+
+def _unsettled(state: State, tolerance: float) -> np.ndarray:
+    """Return the genes that need another round. The others together still moved by half the tolerance.
+
+    Once nothing is learned from all genes together, a gene that has settled has no cause to move again.
+    """
+    order = np.argsort(state.changes, kind="stable")
+    so_far = np.cumsum(state.changes[order]) / state.changes.sum() * state.change
+    return np.sort(order[so_far > tolerance / 2])
+
+
+def _advance(state: State, problem: Problem, chosen: np.ndarray) -> None:
+    """Run one round for the chosen genes."""
+    is_learning = _is_learning(state)
     residuals = state.factors.residuals  # a block has read its part before it is overwritten
     blocks, results = [], []
-    for genes, result in _each_block(update, state, problem):
+    for genes, result in _each_block(update, state, problem, chosen):
         if is_learning:
             residuals[genes] = result.residuals
         blocks.append(genes)
-        results.append(replace(result, residuals=residuals[genes]))  # lets the block's own copy go
-    state.candidates = joined([result.candidates for result in results], blocks)
-    state.steps = np.concatenate([result.steps for result in results])
-    n_edges = state.candidates.probability.sum() + _FEWEST_EDGES
-    state.change = float(sum(result.change for result in results) / n_edges)
+        results.append(replace(result, residuals=np.zeros(0)))  # lets the block's own copy go
+    state.candidates = updated(state.candidates, [result.candidates for result in results], blocks)
+    state.steps[chosen] = np.concatenate([result.steps for result in results])
+    state.changes[chosen] = np.concatenate([result.change for result in results])
     state.n_rounds += 1
     if is_learning:
         state.fitted = _fitted([result.fitted for result in results], problem.equations)
         state.factors = find_factors(residuals, state.factors.basis)
     if is_learning and state.n_rounds >= _FIRST_LEARNING_ROUND:
         state.prior = learn_prior(state.prior, reduce(add, (result.tally for result in results)))
-        state.noise = learn_noise(state.noise, [result.excess for result in results])
+        state.noise = learn_noise(
+            state.noise, [result.excess for result in results], problem.equations.counting_share
+        )
 
 
 def _each_block(
-    function: Callable[[GeneBlock, Shared], T], state: State, problem: Problem
-) -> Iterator[tuple[slice, T]]:
+    function: Callable[[GeneBlock, Shared], T], state: State, problem: Problem, chosen: np.ndarray
+) -> Iterator[tuple[np.ndarray, T]]:
     """Yield each block's genes and what `function` makes of it, in order."""
-    blocks, shared = _blocks(state, problem), _shared(state, problem.equations)
+    size = max(_BLOCK_VALUES // problem.equations.effects.shape[1], _FEWEST_GENES)
+    genes = np.split(chosen, range(size, len(chosen), size))
+    blocks, shared = _blocks(state, problem, genes), _shared(state, problem.equations)
     results = parallel.map(function, blocks, shared, label="Blocks of genes", threads=problem.threads)
-    return zip((block.pairs.genes for block in blocks), results, strict=True)
+    return zip(genes, results, strict=True)
 
 
 def _shared(state: State, equations: Equations) -> Shared:
@@ -150,10 +174,9 @@ def _leaving(n_rounds: int) -> Leaving:
     return "for want of room" if n_rounds < _SETTLING_ROUNDS else "if unlikely"
 
 
-def _blocks(state: State, problem: Problem) -> list[GeneBlock]:
+def _blocks(state: State, problem: Problem, blocks: list[np.ndarray]) -> list[GeneBlock]:
     equations, covariance = problem.equations, problem.covariance
     candidates, factors = state.candidates, state.factors
-    n_genes, n_rows = equations.effects.shape
     through, own_row_variance_factor = through_parents(candidates, equations, covariance)
     gene_variance = equations.gene_error.astype(float) ** 2 * through * state.noise.gene
     loading_precision = 1 / np.outer(gene_variance, np.append(factors.variances, _CONTROL_VARIANCE))
@@ -167,10 +190,15 @@ def _blocks(state: State, problem: Problem) -> list[GeneBlock]:
     )
     unmeasured = (equations.own_gene == NONE) & (covariance is not None)
 
-    def block(genes: slice) -> GeneBlock:
+    def block(genes: np.ndarray) -> GeneBlock:
+        place = np.full(len(through), NONE)
+        place[genes] = np.arange(len(genes))
+        # A run of genes is a view of the large arrays, and not a copy.
+        rows: Any = slice(genes[0], genes[-1] + 1) if np.ptp(genes) < len(genes) else genes
+
         def inside(positions: Positions) -> tuple[Positions, np.ndarray]:
-            chosen = np.flatnonzero((positions[0] >= genes.start) & (positions[0] < genes.stop))
-            return (positions[0][chosen] - genes.start, positions[1][chosen]), chosen
+            chosen = np.flatnonzero(place[positions[0]] >= 0)
+            return (place[positions[0][chosen]], positions[1][chosen]), chosen
 
         (own_tiered, in_tiers), (own_reverse, in_reverse) = inside(tiered), inside(reverse)
         pairs = Pairs(
@@ -179,27 +207,25 @@ def _blocks(state: State, problem: Problem) -> list[GeneBlock]:
             tiered=own_tiered,
             tiers=tiers[in_tiers],
             unmeasured=unmeasured,
-            slopes=None if covariance is None else covariance.slopes[genes],
+            slopes=None if covariance is None else covariance.slopes[rows],
             hinted=inside(problem.hinted)[0],
             reversed=own_reverse,
             reverse_alone=reverse_alone[in_reverse],
         )
+        own_candidates, places = candidates.of_genes(genes)
         return GeneBlock(
-            effects=equations.effects[genes],
-            variances=equations.variances[genes],
+            effects=equations.effects[rows],
+            variances=equations.variances[rows],
             typical_error=equations.gene_error[genes],
             pairs=pairs,
-            candidates=candidates.of_genes(genes),
+            candidates=own_candidates,
             steps=state.steps[genes],
             through_parents=through[genes],
-            own_row_variance_factor=own_row_variance_factor[
-                slice(*np.searchsorted(candidates.gene, [genes.start, genes.stop]))
-            ],
-            loadings=Loadings(loading_precision[genes], own_share[genes], factors.residuals[genes]),
+            own_row_variance_factor=own_row_variance_factor[places],
+            loadings=Loadings(loading_precision[genes], own_share[genes], factors.residuals[rows]),
         )
 
-    size = max(_BLOCK_VALUES // n_rows, _FEWEST_GENES)
-    return [block(slice(start, min(start + size, n_genes))) for start in range(0, n_genes, size)]
+    return list(map(block, blocks))
 
 
 def _fitted(predicted: list[tuple[np.ndarray, ...]], equations: Equations) -> sparse.csr_array:

@@ -16,7 +16,7 @@ Positions = tuple[np.ndarray, np.ndarray]  # genes and sources
 class Pairs:
     """What the prior may know of the pairs of a block of genes with every source."""
 
-    genes: slice
+    genes: np.ndarray
     own_source: np.ndarray  # of each gene, or -1
     tiered: Positions  # the few that covary between cells. All the others are in the last tiers.
     tiers: np.ndarray

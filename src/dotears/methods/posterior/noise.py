@@ -53,8 +53,12 @@ def excess_of(residuals: np.ndarray, precision: np.ndarray) -> Excess:
     )
 
 
-def learn_noise(noise: Noise, blocks: list[Excess]) -> Noise:
-    """Return the noise after one step towards residuals of the right size."""
+def learn_noise(noise: Noise, blocks: list[Excess], counting_share: np.ndarray) -> Noise:
+    """Return the noise after one step towards residuals of the right size.
+
+    Nothing explains the noise of counting. A rare gene has no counts in most rows, so its residuals look
+    small, and with narrower errors every stray count would pass for an edge.
+    """
     excess, n_genes = np.sum([block.by_row for block in blocks], axis=0)
     n_genes = np.maximum(n_genes, 1)
     by_chance = _ROW_CHANCE * _CLIPPED_SPREAD / np.sqrt(n_genes)
@@ -68,7 +72,7 @@ def learn_noise(noise: Noise, blocks: list[Excess]) -> Noise:
     extra = noise.extra + _STEP * beyond_chance / information if information else 0.0
     return Noise(
         np.maximum(row, 1).astype(np.float32),
-        np.maximum(gene, _LEAST_SHARE).astype(np.float32),
+        np.maximum(gene, np.maximum(counting_share, _LEAST_SHARE)).astype(np.float32),
         max(float(extra), 0.0),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dotears.core.effects.effects import Effects
+from dotears.core.effects.effects import LOG2_FOLD_CHANGE, Effects
 
 NONE = -1  # in place of an index
 CLEAR_Z = 4.0  # standard errors, from which one effect among many is taken at its word
@@ -33,6 +33,7 @@ class SortedEffects:
     unit: float  # the typical error, in the unit of the given effects
     own_gene: np.ndarray  # of each row; NONE if its target is unmeasured, or it has several
     doubles: list[Double]
+    in_log2: bool  # the effects are log2 fold changes of counts
 
     @property
     def single(self) -> np.ndarray:
@@ -58,7 +59,9 @@ def sorted_effects(effects: Effects) -> SortedEffects:
         if len(members := list(effects.parts[given])) > 1:
             singles, measured = (index.get_indexer(members) for index in (rows, genes))
             doubles.append(Double(row, list(singles[singles != NONE]), list(measured[measured != NONE])))
-    return SortedEffects(rows, genes, values, errors, unit, own_gene, doubles)
+    return SortedEffects(
+        rows, genes, values, errors, unit, own_gene, doubles, effects.unit == LOG2_FOLD_CHANGE
+    )
 
 
 def _sorted(frame: pd.DataFrame, rows: pd.Index, genes: pd.Index) -> np.ndarray:
