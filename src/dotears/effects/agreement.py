@@ -57,55 +57,59 @@ def compare_guides(values: np.ndarray, errors: np.ndarray, shares: np.ndarray, t
     its own column, or negative. The error that a guide adds is the change that leaving it out would make,
     given its strength. So an effect that rests on one stray guide is about as large as its error.
     """
-    known = np.isfinite(values).all(axis=0) & np.isfinite(errors).all(axis=0)
-    values, variances = np.where(known, values, 0), np.where(known, errors**2, 1e12)
-    z, threshold, on_target = values / np.sqrt(variances), hit_threshold(values.shape[1]), None
+    values, variances = values.copy(), errors**2
+    unknown = np.flatnonzero(~np.isfinite((values + variances).sum(axis=0)))
+    values[:, unknown], variances[:, unknown] = 0, 1e12
+    threshold, on_target = hit_threshold(values.shape[1]), None
+    is_hit = values**2 > threshold**2 * variances
     if target >= 0:
-        if np.abs(z[:, target]).max() > _CLEAR_Z:
-            on_target = _strengths(values[:, [target]], variances[:, [target]], np.abs(z[:, target]).argmax())
-        z[:, target] = 0
-    hit_z = np.where(np.abs(z) > threshold, z, 0)
-    response, is_alone = _confirmed_response(values, variances, hit_z, on_target, threshold)
+        if (own_z := np.abs(values[:, target]) / np.sqrt(variances[:, target])).max() > _CLEAR_Z:
+            on_target = _strengths(values[:, [target]], variances[:, [target]], own_z.argmax())
+        is_hit[:, target] = False
+    hits = np.flatnonzero(is_hit.any(axis=0))  # the few genes by which the guides are judged
+    hit_values, hit_variances = values[:, hits], variances[:, hits]
+    hit_z = hit_values / np.sqrt(hit_variances) * is_hit[:, hits]
+    response, is_alone = _confirmed_response(hit_values, hit_variances, hit_z, on_target, threshold)
     chosen = response or on_target
-    strength = np.ones(len(z)) if chosen is None else np.maximum(chosen.share, 0)
+    strength = np.ones(len(values)) if chosen is None else np.maximum(chosen.share, 0)
 
     expected, expected_variance, has_others = _expected_from_others(
         values, variances, shares, strength, is_alone
     )
-    apart, is_checked = values - expected, has_others | (strength == 0) | is_alone
-    surprise = apart**2 / (variances + expected_variance) * is_checked[:, None]
-    is_own_doing = (hit_z != 0) & (np.abs(apart) > np.abs(values) / 2)
-    own_doing = (is_own_doing * np.maximum(surprise - threshold**2, 0)).sum(axis=1)
+    apart, chance = np.square(values - expected), variances + expected_variance
+    is_checked = has_others | (strength == 0) | is_alone
+    is_own_doing = (hit_z != 0) & (apart[:, hits] > hit_values**2 / 4) & is_checked[:, None]
+    own_doing = (is_own_doing * np.maximum(apart[:, hits] / chance[:, hits] - threshold**2, 0)).sum(axis=1)
     disagrees = is_alone | (own_doing > threshold**2)
-    beyond_chance = (variances + expected_variance) * np.maximum(surprise - _CHANCE_SCATTER, 0)
-    added = shares**2 @ np.where(disagrees[:, None], apart**2 + expected_variance, beyond_chance)
+    scatter = (apart - _CHANCE_SCATTER * chance).clip(0, np.inf)
+    scatter[disagrees] = apart[disagrees] + expected_variance[disagrees]
+    added = (shares**2 * is_checked).astype(values.dtype) @ scatter
     if target >= 0:  # a knockout's guides may spare its mRNA to any degree
         added[target] = 0
 
     is_weak, misses_target = (
-        np.zeros(len(z), bool) if one is None else one.is_weak(~disagrees) for one in (chosen, on_target)
+        np.zeros(len(values), bool) if one is None else one.is_weak(~disagrees) for one in (chosen, on_target)
     )
     flags = np.select(
         [disagrees, is_weak & misses_target, is_weak], [DISAGREES, WEAK_ON_TARGET, WEAK_RESPONSE], ""
     )
     # Among many guides, some pass the threshold in any gene by chance.
-    responding = np.abs(hit_z).max(axis=0) > hit_threshold(hit_z.size)
+    responding = np.abs(hit_z).max(axis=0) > hit_threshold(values.size)
     responding &= response is not None or is_alone.any()
-    return Agreement(added, _cosines(values, variances, shares, responding), flags)
+    return Agreement(added, _cosines(hit_values, hit_variances, shares, responding), flags)
 
 
 def _expected_from_others(
     values: np.ndarray, variances: np.ndarray, shares: np.ndarray, strength: np.ndarray, is_alone: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return what the other guides predict of each guide, its variance, and whether any others predict it."""
-    weight = (shares * strength)[:, None]
-    information = weight.ravel() @ strength - weight.ravel() * strength
-    factor = (strength / np.maximum(information, 1e-9) * (information > 1e-9))[:, None]
+    information = shares @ strength**2 - shares * strength**2
+    weight, factor = np.array(
+[shares * strength, strength / np.maximum(information, 1e-9) * (information > 1e-9)], values.dtype)[:, :, None]
     expected = factor * (weight.ravel() @ values - weight * values)
-    variance = factor**2 * np.maximum(weight.ravel() ** 2 @ variances - weight**2 * variances, 0)
-    for guide in np.flatnonzero(
-        is_alone
-    ):  # a guide that stands alone gets no credit for being the stronger one
+    variance = factor**2 * np.abs(weight.ravel() ** 2 @ variances - weight**2 * variances)
+    # A guide that stands alone gets no credit for being the stronger one.
+    for guide in np.flatnonzero(is_alone):
         others = shares * (np.arange(len(shares)) != guide)
         weights = np.minimum(others * strength * factor[guide], others / others.sum())
         expected[guide], variance[guide] = weights @ values, weights**2 @ variances

@@ -8,12 +8,10 @@ from scipy import sparse
 
 from dotears.effects.design import Design
 from dotears.effects.expectation import Expectation, Model
+from dotears.effects.log_ratio import log2_ratio
 from dotears.effects.sums import Sums
 
 _LN2 = float(np.log(2))
-_PRIOR_COUNT = 0.5  # of the log-F(1, 1) prior on a fold change, which keeps that of a zero count finite
-_TESTED_Z = 3.0  # up to here, an error must serve a test against no effect
-_LONGEST_WAY = 1.3  # standard errors, from a rise towards no effect
 _USUAL_DISPERSION = 0.2  # only weighs the groups when a gene's dispersion is estimated
 _POISSON_COUNTS = 50  # a gene with fewer counts than this cannot show much less noise than Poisson's
 _GROUP_SPREAD = 0.05  # the variance, between groups, of their true noise over their gene's
@@ -98,17 +96,17 @@ def fold_changes(sums: Sums, sample: np.ndarray, expected: Expectation, groups: 
     else:
         noise = scale[-1] * (phi * expected.rates[-1] + alpha * expected.squares[-1]) / groups.cells[-1]
         shared = expected.per_control_noise * noise / total**2
-    values, errors = _log2_ratio(observed, total, phi, floor, scale, shared)
+    values, errors = log2_ratio(observed, total, scale, scale * phi, scale * floor + shared)
 
-    owner = groups.owner
-    wider = (groups.guide_usual_size / groups.guide_size) / (groups.usual_size / groups.size)[owner]
-    usual = np.nanmean(floor * groups.size / groups.usual_size, axis=0) if len(owner) else 0
-    guide_floor = np.where(
-        np.isnan(wider), usual * groups.guide_usual_size / groups.guide_size, floor[owner] * wider
-    )
-    by_guide = _log2_ratio(
-        sums.guides, expected.guide_total, phi, guide_floor, np.nan_to_num(scale[owner], nan=1), shared[owner]
-    )
+    # A guide has its group's noise. Control guides in a screen without controls have the usual group's.
+    owner, floor = groups.owner, floor * (groups.size / groups.usual_size)
+    if np.isnan(groups.size[owner]).any():
+        floor = np.where(np.isnan(groups.size), np.nanmean(floor, axis=0), floor)
+    rest = (scale * floor).take(owner, axis=0)
+    rest *= groups.guide_usual_size / groups.guide_size
+    rest += shared.take(owner, axis=0)
+    scale = scale.take(owner, axis=0)
+    by_guide = log2_ratio(sums.guides, expected.guide_total, scale, scale * phi, rest)
 
     mean = _weighted_sum(1, total) / np.nansum(groups.cells)
     noise = phi / mean + alpha
@@ -178,32 +176,3 @@ def _group_scale(ratio: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(scale), scale, 1)
 
 
-def _log2_ratio(
-    observed: np.ndarray,
-    expected: np.ndarray,
-    phi: np.ndarray,
-    floor: np.ndarray,
-    scale: np.ndarray,
-    shared: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log2 of observed over expected counts, and its error.
-
-    With few counts the likelihood is skewed. The error is taken a third of the way towards no effect, where
-    the estimate over its error comes close to the signed root of the likelihood-ratio statistic.
-    """
-    prior = _PRIOR_COUNT * scale
-    # The posterior mode solves a quadratic. Each form of its root is exact on one side.
-    middle, padded = expected - observed + prior, observed + prior
-    half = (np.abs(middle) + np.sqrt(middle**2 + 4 * expected * padded)) / 2
-    ratio = np.where(middle > 0, padded / half, half / expected)
-    value, rest = np.log(ratio), scale * floor + shared
-
-    def error_at(fold: np.ndarray) -> np.ndarray:
-        return np.sqrt(scale * phi / (fold * (expected + 2 * prior / (1 + fold) ** 2)) + rest)
-
-    plain = error_at(ratio)
-    # Far beyond doubt an error serves only the interval, so the way is shortened. A rise from next to
-    # nothing needs the longer one.
-    fall = value / 3 * (_TESTED_Z * plain / np.maximum(-value, _TESTED_Z * plain)) ** 2
-    way = np.where(value > 0, np.minimum(value / 3, _LONGEST_WAY * plain), fall)
-    return value / _LN2, error_at(np.exp(value - way)) / _LN2

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special
 
 from dotears.core.screen import Guides, Screen, one_hot
 from dotears.core.square import CONTROL
@@ -110,7 +110,7 @@ def scatter_without_effect(values: np.ndarray, errors: np.ndarray) -> np.ndarray
     values, variances, typical = values[:, known].astype(float), errors[:, known].astype(float) ** 2, 0.0
     for _ in range(_ROUNDS):  # which genes stand out depends on the typical scatter, and the reverse
         excess, weight = _excess_scatter(values, variances + typical)
-        is_large = excess + n_guides - 1 > stats.chi2.isf(_RARE, n_guides - 1)
+        is_large = excess + n_guides - 1 > special.chdtri(n_guides - 1, _RARE)
         say = np.minimum(weight, np.quantile(weight, 0.9)) * ~is_large  # so that no few genes decide
         if say @ excess <= _CLEAR_EXCESS * np.sqrt(2 * (n_guides - 1) * say @ say) * (typical == 0):
             break

@@ -5,20 +5,22 @@ negative binomial in the genes that respond most clearly. It is tempered by how 
 the response beyond what independent genes would.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from dotears.cells.halves import lots
 from dotears.core.effects.effects import Effects
 from dotears.core.screen import CellMatrix, Screen, first_columns
+from dotears.effects.blocks import UNWANTED, blocks_holding
 from dotears.effects.design import Design
 
 FEWEST_RESPONDERS = 10
 
 _GENES, _CONTROLS, _MOST_CELLS, _STEPS = 30, 1500, 2000, 25
 _FEWEST_CELLS = 20
+_LARGEST_EXPONENT = 100
 
 
 def with_escape(
@@ -31,7 +33,7 @@ def with_escape(
     if not len(rows):
         return replace(effects, perturbations=table, guides=guides)
     values, errors = effects.values.to_numpy(), effects.errors.to_numpy()
-    genes = np.array([np.argsort(-np.abs(np.nan_to_num(values[row] / errors[row])))[:_GENES] for row in rows])
+    genes = np.array([_clearest(values[row], errors[row]) for row in rows])
     order = np.argsort(lots(screen.cell_names[design.rows], "escape"), kind="stable")
     order = order[sizes[order] > 0]
     group = first_columns(design.groups)[order]
@@ -43,65 +45,106 @@ def with_escape(
     owner = np.repeat(np.arange(len(rows)), list(map(len, cells)))
     counts = _gather(screen.matrix, design.rows[np.concatenate(cells)], columns[genes][owner])
     read, places = np.unique(genes, return_inverse=True)
-    reference = np.nan_to_num(screen.matrix.read(design.rows[controls], columns[read])[0])
-    guide = first_columns(design.guides.cells)
-    escaped, by_guide = np.empty(len(rows)), np.full(len(design.guides.names), np.nan)
-    for place, (own, own_counts) in enumerate(
-        zip(cells, np.split(counts, np.flatnonzero(np.diff(owner)) + 1), strict=True)
-    ):
-        of_controls = reference[:, places.reshape(genes.shape)[place]]
-        fold = 2.0 ** np.nan_to_num(values[rows[place], genes[place]])
-        present, codes = np.unique(guide[own], return_inverse=True)
-        shares = escaping_shares(own_counts, sizes[own], codes, fold, of_controls, sizes[controls])
-        escaped[place] = shares[codes].mean()
-        is_known = (present >= 0) & (np.bincount(codes) >= _FEWEST_CELLS)
-        by_guide[present[is_known]] = shares[is_known]
+    fold = 2.0 ** np.nan_to_num(values[rows[:, None], genes])
+    reference = _Reference.of(
+        screen.matrix.read(design.rows[controls], columns[read])[0], sizes[controls], places.reshape(genes.shape), fold
+    )
+    cell = np.concatenate(cells)
+    # Cells without a guide count as one more guide of their perturbation.
+    guide = np.maximum(first_columns(design.guides.cells)[cell], -1)
+    _, first, codes = np.unique(guide * len(rows) + owner, return_index=True, return_inverse=True)
+    shares = _escaping_shares(counts, sizes[cell], owner, codes, fold, reference)
+    escaped, by_guide = np.bincount(owner, shares[codes]) / np.bincount(owner), np.full(len(design.guides.names), np.nan)
+    is_known = (guide[first] >= 0) & (np.bincount(codes) >= _FEWEST_CELLS)
+    by_guide[guide[first][is_known]] = shares[is_known]
     table.loc[table.index[rows], "escaped"] = escaped
     if guides is not None:
         guides["escaped"] = guides.index.map(dict(zip(design.guides.names, by_guide, strict=True)))
     return replace(effects, perturbations=table, guides=guides)
 
 
-def escaping_shares(
-    counts: np.ndarray,
-    sizes: np.ndarray,
-    guide: np.ndarray,
-    fold: np.ndarray,
-    controls: np.ndarray,
-    control_sizes: np.ndarray,
+@dataclass(frozen=True, eq=False)
+class _Reference:
+    """What some controls show of each perturbation's genes. Arrays are perturbation × gene."""
+
+    counts: np.ndarray  # summed over the controls
+    size: float  # of them all
+    dispersion: np.ndarray
+    temperature: np.ndarray  # of each perturbation
+
+    @classmethod
+    def of(cls, controls: np.ndarray, sizes: np.ndarray, genes: np.ndarray, fold: np.ndarray) -> "_Reference":
+        """Return it for controls × genes counts, which are overwritten. `genes` are columns of those."""
+        controls[~np.isfinite(controls)] = 0
+        counts, squared_size = controls.sum(axis=0, dtype=float), sizes @ sizes
+        rate = (counts + 0.5) / sizes.sum()
+        squares = np.einsum("cg,cg->g", controls, controls, dtype=float)
+        excess = squares - rate * (2 * np.einsum("c,cg->g", sizes, controls) + sizes.sum())
+        dispersion = np.clip(excess / (rate**2 * squared_size) + 1, 0.01, 10)
+        information = np.zeros(len(rate))
+        for control, size in zip(controls, sizes, strict=True):
+            weight = 1 / (1 + dispersion * rate * size)
+            control[:] = (control - rate * size) * weight
+            information += rate * size * weight
+        logs = np.log(fold)
+        observed = [np.sum((controls[:, own] @ log) ** 2) for own, log in zip(genes, logs, strict=True)]
+        temperature = np.maximum(observed / np.sum(information[genes] * logs**2, axis=1), 1)
+        return cls(counts[genes], sizes.sum(), dispersion[genes], temperature)
+
+
+def _escaping_shares(
+    counts: np.ndarray, sizes: np.ndarray, owner: np.ndarray, guide: np.ndarray, fold: np.ndarray, controls: _Reference
 ) -> np.ndarray:
-    """Return each guide's share of escaping cells. `fold` is each gene's change over all the cells."""
-    rate = (controls.sum(axis=0) + 0.5) / control_sizes.sum()
-    usual = np.outer(control_sizes, rate)
-    dispersion = np.clip(((controls - usual) ** 2 - usual).sum(axis=0) / (usual**2).sum(axis=0), 0.01, 10)
-    score = ((controls - usual) / (1 + dispersion * usual)) @ np.log(fold)
-    temperature = max(np.sum(score**2) / np.sum((usual / (1 + dispersion * usual)) @ np.log(fold) ** 2), 1)
+    """Return each guide's share of escaping cells, by expectation-maximisation.
+
+    `counts` is cell × gene, in the genes of the cell's `owner`, by which the cells are sorted. `fold` is
+    perturbation × gene: the change over all of its cells.
+    """
+    n_cells, of_guide = np.bincount(owner), np.bincount(guide)
+    starts, guide_owner = np.append(0, np.cumsum(n_cells)), np.bincount(guide, owner).astype(int) // of_guide
+
+    def summed(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return sparse.csr_array((weights.astype(values.dtype), np.arange(len(owner)), starts)) @ values
+
+    def by_cell(table: np.ndarray) -> np.ndarray:
+        return np.repeat(table.astype(np.float32), n_cells, axis=0)
 
     # The controls that were read are few, so the level is that which the known fold change implies.
-    rate = (counts.sum(axis=0) + controls.sum(axis=0) + 0.5) / (sizes.sum() * fold + control_sizes.sum())
-    mean = np.outer(sizes, rate)
-    spread, weight = mean * dispersion, counts + 1 / dispersion
-    at_rest = np.vecdot(weight, np.log1p(spread))
-    n_cells, shares = np.bincount(guide), np.full(guide.max() + 1, 0.2)
+    total, size = summed(np.ones(len(owner)), counts), np.bincount(owner, sizes)[:, None]
+    rate = (total + controls.counts + 0.5) / (size * fold + controls.size)
+    spread = by_cell(rate * controls.dispersion) * sizes.astype(np.float32)[:, None]
+    weight = counts + by_cell(1 / controls.dispersion)
+    at_rest, shares = np.vecdot(weight, np.log1p(spread)), np.full(len(of_guide), 0.2)
     responding = np.maximum(1 + (fold - 1) / 0.8, fold / 4)
     for _ in range(_STEPS):
-        evidence = (
-            counts @ np.log(responding) - np.vecdot(weight, np.log1p(spread * responding)) + at_rest
-        ) / temperature
+        changed = by_cell(responding)
+        changed *= spread
+        evidence = np.einsum("cg,cg->c", counts, by_cell(np.log(responding))) + at_rest
+        evidence -= np.einsum("cg,cg->c", weight, np.log1p(changed, out=changed))
+        against = np.exp(np.minimum(-evidence / controls.temperature[owner], _LARGEST_EXPONENT))
         for _ in range(5):  # these steps are cheap, and slow to settle
-            responds = special.expit(evidence - special.logit(shares)[guide])
-            escaping = np.bincount(guide, 1 - responds)
-            shares = ((escaping + escaping.sum() / len(guide)) / (n_cells + 1)).clip(1e-4, 1 - 1e-4)
-        responding = (responds @ counts + 0.5 * responding) / (responds @ mean + 0.5)
+            responds = 1 / (1 + against * (shares / (1 - shares))[guide])
+            escaping = of_guide - np.bincount(guide, responds)
+            usual = np.bincount(guide_owner, escaping) / n_cells
+            shares = ((escaping + usual[guide_owner]) / (of_guide + 1)).clip(1e-4, 1 - 1e-4)
+        expected = rate * np.bincount(owner, responds * sizes)[:, None]
+        responding = (summed(responds, counts) + 0.5 * responding) / (expected + 0.5)
     return shares
+
+
+def _clearest(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return the places of the largest z-scores."""
+    n_genes = min(_GENES, len(values))
+    return np.argpartition(np.fmax(np.abs(values / errors), 0), -n_genes)[-n_genes:].copy()
 
 
 def _gather(matrix: CellMatrix, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return each row's values in its own columns, rows × columns."""
     result = np.zeros(columns.shape, dtype=np.float32)
-    for block in matrix.blocks(rows):
+    for block in blocks_holding(matrix, rows):
         wanted, values = columns[block.places], matrix.load(block)
-        cell, place = np.nonzero((wanted >= block.columns[0]) & (wanted <= block.columns[-1]))
+        is_here = (wanted >= block.columns[0]) & (wanted <= block.columns[-1])
+        cell, place = np.nonzero(is_here & (block.places != UNWANTED)[:, None])
         values = sparse.csr_array(values) if sparse.issparse(values) else values
         if len(cell):
             result[block.places[cell], place] = values[cell, wanted[cell, place] - block.columns[0]]

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from dotears._support.wording import format_names
 from dotears.cells.halves import has_replicate_samples
@@ -52,7 +52,7 @@ def faults_of(
             add("samples", f"{differ} in the typical gene. {cause}", blocks_verdict=True)
     n_cells, n_dying = design.groups.sum(axis=0), dying @ design.groups
     usual, share = max(n_dying[-1], 1) / max(n_cells[-1], 1), n_dying[:-1] / n_cells[:-1]
-    is_clear = stats.binom.sf(n_dying[:-1] - 1, n_cells[:-1], usual) * len(names) < _LEVEL
+    is_clear = special.bdtrc(n_dying[:-1] - 1, n_cells[:-1].astype(int), min(usual, 1)) * len(names) < _LEVEL
     if (killing := is_clear & (share > usual + _MANY_DYING)).any():
         sentence = f"Many cells of {format_names(names[killing], 4)} are dying, and were left out."
         add("most of its cells are dying", sentence, names[killing & (share > _MOST_DYING)])

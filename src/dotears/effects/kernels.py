@@ -5,46 +5,55 @@ import numpy as np
 from dotears._support.compiling import compiled
 
 Csr = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix's indptr, indices and data
+Chosen = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows of a block, the cells that they are, and their sizes
 
 
 @compiled
 def add_dense(
-    block: np.ndarray, cells: np.ndarray, sizes: np.ndarray, marks: Csr, sums: np.ndarray, squares: np.ndarray
+    block: np.ndarray, chosen: Chosen, marks: tuple[Csr, ...], sums: tuple[np.ndarray, ...], squares: np.ndarray
 ) -> None:
-    """Add each row of the block to `sums`, and its squares over its size to `squares` if that has rows.
+    """Add the block's chosen rows to each table of `sums`, at the groups that its `marks` give.
 
-    `marks` is all cells × groups, of which the block holds `cells`. A row of size 0 is passed over.
+    Each of `marks` is cells × groups. The first one's groups also get `squares`, of the values over the cell's
+    size. A cell of size 0 is passed over.
     """
-    starts, groups, weights = marks
-    for number, cell in enumerate(cells):
+    lines, cells, sizes = chosen
+    for number in range(len(cells)):
         if sizes[number] == 0:
             continue
-        values, per_size = block[number], sums.dtype.type(1 / sizes[number])
-        for mark in range(starts[cell], starts[cell + 1]):
-            row, weight = sums[groups[mark]], sums.dtype.type(weights[mark])
-            for gene in range(len(values)):
-                row[gene] += weight * values[gene]
-            if len(squares):
-                row = squares[groups[mark]]
+        values, cell, per_size = block[lines[number]], cells[number], squares.dtype.type(1 / sizes[number])
+        for table in range(len(sums)):
+            starts, groups, weights = marks[table]
+            for mark in range(starts[cell], starts[cell + 1]):
+                row, weight = sums[table][groups[mark]], squares.dtype.type(weights[mark])
+                if table:
+                    for gene in range(len(values)):
+                        row[gene] += weight * values[gene]
+                    continue
+                of_squares = squares[groups[mark]]
                 for gene in range(len(values)):
-                    row[gene] += per_size * values[gene] * values[gene]
+                    value = values[gene]
+                    row[gene] += weight * value
+                    of_squares[gene] += per_size * value * value
 
 
 @compiled
 def add_sparse(
-    block: Csr, cells: np.ndarray, sizes: np.ndarray, marks: Csr, sums: np.ndarray, squares: np.ndarray
+    block: Csr, chosen: Chosen, marks: tuple[Csr, ...], sums: tuple[np.ndarray, ...], squares: np.ndarray
 ) -> None:
     """Do as `add_dense` does, for a sparse block."""
-    (offsets, genes, values), (starts, groups, weights) = block, marks
-    for number, cell in enumerate(cells):
+    (offsets, genes, values), (lines, cells, sizes) = block, chosen
+    for number in range(len(cells)):
         if sizes[number] == 0:
             continue
-        per_size = 1 / sizes[number]
-        for mark in range(starts[cell], starts[cell + 1]):
-            row, weight = sums[groups[mark]], weights[mark]
-            for place in range(offsets[number], offsets[number + 1]):
-                row[genes[place]] += weight * values[place]
-            if len(squares):
-                row = squares[groups[mark]]
-                for place in range(offsets[number], offsets[number + 1]):
-                    row[genes[place]] += per_size * values[place] * values[place]
+        line, cell, per_size = lines[number], cells[number], 1 / sizes[number]
+        for table in range(len(sums)):
+            starts, groups, weights = marks[table]
+            for mark in range(starts[cell], starts[cell + 1]):
+                row, weight = sums[table][groups[mark]], weights[mark]
+                for place in range(offsets[line], offsets[line + 1]):
+                    row[genes[place]] += weight * values[place]
+                if not table:
+                    row = squares[groups[mark]]
+                    for place in range(offsets[line], offsets[line + 1]):
+                        row[genes[place]] += per_size * values[place] * values[place]

@@ -10,6 +10,7 @@ from scipy import sparse
 from dotears._support import parallel
 from dotears._support.progress import track
 from dotears.core.screen import Block, CellMatrix, Screen
+from dotears.effects.blocks import UNWANTED, blocks_holding
 from dotears.effects.design import Design
 from dotears.effects.kernels import Csr, add_dense, add_sparse
 from dotears.effects.survey import Survey
@@ -39,9 +40,8 @@ class _Plan:
     summed_as: np.ndarray  # each of the screen's genes as a column of the sums, or -1
     is_spoilt: np.ndarray
     centre: np.ndarray | None
-    in_size: (
-        np.ndarray
-    )  # the screen's genes × 2: 1 where it counts towards a cell's size, and is mitochondrial
+    in_size: np.ndarray  # 1 for each of the screen's genes that counts towards a cell's size
+    is_mitochondrial: np.ndarray
     dying_share: float
     sizes: np.ndarray | None  # if they are known before the pass
     marks: tuple[sparse.csr_array, ...]  # cells × groups, cells × guides, cells × background
@@ -70,16 +70,15 @@ def sum_cells(
         summed_as=np.where(np.isin(genes, survey.columns), np.searchsorted(survey.columns, genes), -1),
         is_spoilt=np.isin(genes, survey.spoilt),
         centre=survey.centre,
-        in_size=np.c_[~np.isin(genes, survey.dominant), np.isin(genes, survey.mitochondrial)].astype(
-            np.float32
-        ),
+        in_size=np.isin(genes, survey.dominant, invert=True).astype(np.float32),
+        is_mitochondrial=np.isin(genes, survey.mitochondrial),
         dying_share=survey.dying_share,
         sizes=screen.totals[design.rows] if survey.uses_totals and screen.totals is not None else None,
         marks=(design.groups, design.guides.compared_cells, design.background),
         parts=parts,
         dtype=float_type(design.groups.shape[1], len(survey.columns)),
     )
-    blocks = screen.matrix.blocks(design.rows)
+    blocks = blocks_holding(screen.matrix, design.rows)
     totals = None
     if any(
         len(block.columns) < len(genes) for block in blocks
@@ -124,7 +123,8 @@ def _load(block: Block, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:
     else:
         values[:, spoilt] = 0
     with np.errstate(invalid="ignore", over="ignore"):
-        totals = np.asarray(values @ plan.in_size[block.columns], dtype=np.float64)
+        mitochondrial = values[:, np.flatnonzero(plan.is_mitochondrial[block.columns])].sum(axis=1)
+        totals = np.column_stack([values @ plan.in_size[block.columns], np.ravel(mitochondrial)]).astype(float)
     columns = plan.summed_as[block.columns]
     if (columns < 0).any():
         values, columns = values[:, np.flatnonzero(columns >= 0)], columns[columns >= 0]
@@ -143,7 +143,8 @@ def _load(block: Block, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:
 def _total_stretch(blocks: list[Block], plan: _Plan) -> np.ndarray:
     totals = np.zeros((len(plan.parts[0]), 2))
     for block, (_, partial) in _loaded(blocks, plan):
-        totals[block.places] += partial
+        is_wanted = block.places != UNWANTED
+        totals[block.places[is_wanted]] += partial[is_wanted]
     return totals
 
 
@@ -158,11 +159,12 @@ def _sum_stretch(
     groups, guides, background = (
         (marks.indptr.astype(np.int64), marks.indices.astype(np.int64), marks.data) for marks in plan.marks
     )
-    sizes, no_squares = np.zeros(len(plan.parts[0])), zeros(0)
+    sizes = np.zeros(len(plan.parts[0]))
     dying = np.zeros(len(plan.parts[0]), dtype=bool)
     for block, (values, own_totals) in _loaded(blocks, plan):
-        cells = block.places
-        total, mitochondrial = (own_totals if totals is None else totals[cells]).T
+        lines = np.flatnonzero(block.places != UNWANTED)
+        cells = block.places[lines]
+        total, mitochondrial = (own_totals[lines] if totals is None else totals[cells]).T
         size = plan.sizes[cells] if plan.sizes is not None else total if plan.centre is None else 1.0
         sizes[cells] = np.where(np.isfinite(total + size), np.maximum(size, 0), 0)
         if np.isfinite(plan.dying_share):
@@ -170,8 +172,6 @@ def _sum_stretch(
         sizes[cells] *= ~dying[cells]
         add: Any = add_sparse if isinstance(values, tuple) else add_dense
         for part, tables in zip(plan.parts, sums, strict=True):
-            in_part = sizes[cells] * part[cells]
-            add(values, cells, in_part, groups, tables.groups, tables.squares)
-            add(values, cells, in_part, guides, tables.guides, no_squares)
-            add(values, cells, in_part, background, tables.background, no_squares)
+            chosen = lines, cells, sizes[cells] * part[cells]
+            add(values, chosen, (groups, guides, background), (tables.groups, tables.guides, tables.background), tables.squares)
     return sums, sizes, dying

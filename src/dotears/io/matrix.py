@@ -13,7 +13,7 @@ from dotears._support import parallel
 from dotears._support.errors import InputError
 from dotears._support.progress import track
 from dotears.core.screen import Block
-from dotears.io.stores import matrix_at, open_store, refusing_damage, request_rows
+from dotears.io.stores import matrix_at, open_store, read_rows, refusing_damage, request_rows
 
 _BLOCK_VALUES = 2**22
 _MAX_CHUNK_VALUES = 2**28
@@ -159,16 +159,15 @@ class Matrix:
             in_chunks = _chunk_shape(self.array if self.format == "dense" else self._part("data"))
             whole_span = in_chunks or (self.stored_at and 2 * len(rows) > stop - first)
             if self.format == "csr":
-                return (
-                    _checked(self.array[first:stop])[rows - first]
-                    if whole_span
-                    else _checked(self.array[rows])
-                )
-            if whole_span:
-                span = self.array[first:stop, columns]
-                return span if (np.diff(rows) == 1).all() else span[rows - first]
-            request_rows(self.array, rows)
-            return self.array[rows, columns]
+                if not whole_span:
+                    return _checked(self.array[rows])
+                span = _checked(self.array[first:stop])
+            elif whole_span:
+                span = read_rows(self.array, first, stop, columns)
+            else:
+                request_rows(self.array, rows)
+                return self.array[rows, columns]
+            return span if (np.diff(rows) == 1).all() else span[rows - first]
 
 
 def _reopen(name: str, stored_at: tuple[Path, str]) -> Matrix:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import logging
+import mmap
 import os
 import warnings
 from collections import UserDict
@@ -147,14 +148,38 @@ def _may_be_zeros(array: Any, store: Any) -> bool:
 
 def request_rows(array: Any, rows: np.ndarray) -> None:
     """Ask the system for these rows of a plain HDF5 matrix all at once. HDF5 would wait for each in turn."""
-    if not (isinstance(array, h5py.Dataset) and hasattr(os, "posix_fadvise") and array.file.driver == "sec2"):
+    if (start := _plain_offset(array)) is None or (size := array.shape[1] * array.dtype.itemsize) < _PAGE_BYTES:
         return
-    start, size = array.id.get_offset(), array.shape[1] * array.dtype.itemsize
-    if start is not None and size >= _PAGE_BYTES:
-        descriptor = array.file.id.get_vfd_handle()
-        with suppress(OSError):  # it is only a hint
-            for row in rows.tolist():
-                os.posix_fadvise(descriptor, start + row * size, size, os.POSIX_FADV_WILLNEED)
+    descriptor = array.file.id.get_vfd_handle()
+    with suppress(OSError):  # it is only a hint
+        for row in rows.tolist():
+            os.posix_fadvise(descriptor, start + row * size, size, os.POSIX_FADV_WILLNEED)
+
+
+def read_rows(array: Any, first: int, stop: int, columns: slice) -> np.ndarray:
+    """Return a run of a dense matrix's rows. A change to them never reaches the file.
+
+    Those of a plain HDF5 matrix are mapped into memory. That spares a copy, and HDF5's lock on other threads.
+    """
+    if (start := _plain_offset(array)) is None or start % array.dtype.itemsize:
+        return array[first:stop, columns]
+    size = array.shape[1] * array.dtype.itemsize
+    page, before = divmod(start + first * size, mmap.ALLOCATIONGRANULARITY)
+    mapped = mmap.mmap(
+        array.file.id.get_vfd_handle(),
+        before + (stop - first) * size,
+        access=mmap.ACCESS_COPY,
+        offset=page * mmap.ALLOCATIONGRANULARITY,
+    )
+    mapped.madvise(mmap.MADV_SEQUENTIAL)
+    return np.frombuffer(mapped, array.dtype, offset=before).reshape(stop - first, -1)[:, columns]
+
+
+def _plain_offset(array: Any) -> int | None:
+    """Return where an HDF5 matrix starts in its file, if it lies there in one piece and the system can help."""
+    if isinstance(array, h5py.Dataset) and hasattr(os, "posix_fadvise") and array.file.driver == "sec2":
+        return array.id.get_offset()
+    return None
 
 
 def _open_zarr(path: Path) -> Any:
