@@ -105,7 +105,8 @@ def _expected_from_others(
     """Return what the other guides predict of each guide, its variance, and whether any others predict it."""
     information = shares @ strength**2 - shares * strength**2
     weight, factor = np.array(
-[shares * strength, strength / np.maximum(information, 1e-9) * (information > 1e-9)], values.dtype)[:, :, None]
+        [shares * strength, strength / np.maximum(information, 1e-9) * (information > 1e-9)], values.dtype
+    )[:, :, None]
     expected = factor * (weight.ravel() @ values - weight * values)
     variance = factor**2 * np.abs(weight.ravel() ** 2 @ variances - weight**2 * variances)
     # A guide that stands alone gets no credit for being the stronger one.

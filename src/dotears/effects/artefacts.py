@@ -1,7 +1,7 @@
 """Artefacts that both halves of the cells share, and that are therefore carried into the errors."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from dotears.core.screen import first_columns, one_hot
 from dotears.effects import composition
@@ -15,6 +15,13 @@ _SAMPLED_ROWS = 300
 _FEWEST_ROWS = 8  # for a gene's own variance between samples
 _FEWEST_GENES = 50  # for a sample's own scale
 _MOST_DEGREES = 100.0
+
+
+def add_variance(errors: np.ndarray, by_row: np.ndarray, by_gene: np.ndarray) -> None:
+    """Widen the errors in place, by a variance that is the product of its row's factor and its gene's."""
+    by_gene = by_gene.astype(errors.dtype)
+    for row, factor in zip(errors, by_row.tolist(), strict=True):
+        np.sqrt(row * row + factor * by_gene, out=row)
 
 
 def add_depth_error(
@@ -68,13 +75,14 @@ def add_sample_variance(values: np.ndarray, errors: np.ndarray, design: Design, 
 
     if excess(0) < _CLEAR_EXCESS - 1:
         return 0.0
-    typical = optimize.brentq(excess, 0, 2 * (squares / weight[rows]).max() / _MEDIAN_SQUARE, rtol=0.01)
+    from scipy.optimize import brentq  # slow to load, and seldom needed
+
+    typical = brentq(excess, 0, 2 * (squares / weight[rows]).max() / _MEDIAN_SQUARE, rtol=0.01)
     between = np.full(values.shape[1], typical)
     if len(rows) >= _FEWEST_ROWS:
         own = np.median((squares / _MEDIAN_SQUARE - variances) / weight[rows], axis=0)
         between[genes] = np.maximum(own, typical)
-    for row, share in zip(errors, weight, strict=True):
-        row[:] = np.sqrt(row**2 + share * between)
+    add_variance(errors, weight.ravel(), between)
     return float(np.sqrt(typical))
 
 

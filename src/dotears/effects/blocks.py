@@ -1,10 +1,16 @@
 """The blocks in which many of a file's cells are read."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
+from dotears._support import parallel
+from dotears._support.progress import track
 from dotears.core.screen import Block, CellMatrix
+
+T = TypeVar("T")
 
 UNWANTED = -1
 
@@ -21,3 +27,12 @@ def blocks_holding(matrix: CellMatrix, rows: np.ndarray) -> list[Block]:
     places[rows - span[0]] = np.arange(len(rows))
     blocks = [replace(block, places=places[block.places]) for block in matrix.blocks(span)]
     return [block for block in blocks if (block.places != UNWANTED).any()]
+
+
+def each_block(
+    function: Callable[..., T], blocks: list[Block], matrix: CellMatrix, *shared: Any, label: str
+) -> Iterator[T]:
+    """Yield `function(block, matrix, *shared)` for each block. From a file, the next ones are read meanwhile."""
+    if matrix.is_on_disk:
+        return parallel.map(function, blocks, matrix, *shared, label=label, threads=2)
+    return (function(block, matrix, *shared) for block in track(blocks, label))

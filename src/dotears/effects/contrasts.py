@@ -174,5 +174,3 @@ def _group_scale(ratio: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     drawn = 1 + (ratio - 1) * (_GROUP_SPREAD / (_GROUP_SPREAD + doubt))
     scale = np.maximum(drawn, ratio - _CLEAR_EXCESS * np.sqrt(doubt))
     return np.where(np.isfinite(scale), scale, 1)
-
-

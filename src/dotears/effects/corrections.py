@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dotears.effects import agreement, composition, controls, replicates
+from dotears.effects.artefacts import add_variance
 from dotears.effects.contrasts import Contrasts
 from dotears.effects.design import Design
 from dotears.effects.survey import Survey
@@ -68,8 +69,7 @@ def add_guide_scatter(table: ContrastTable, design: Design, survey: Survey, size
         squares = np.bincount(guides.owner, guide_size**2, last + 1)
         evenness = np.divide(squares, group_size**2, out=np.ones(last + 1), where=group_size > 0)
         for errors, share in ((table.errors, evenness), (table.guide_errors, np.ones(len(owner)))):
-            for row, weight in zip(errors, share + evenness[last], strict=True):
-                row[:] = np.sqrt(row**2 + weight * scatter)
+            add_variance(errors, share + evenness[last], scatter)
 
     targets, guide_size = target_places(design, survey), guide_size[guides.is_compared]
     for rows in np.split(np.flatnonzero(has_cells), np.flatnonzero(np.diff(owner[has_cells])) + 1):

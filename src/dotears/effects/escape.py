@@ -12,8 +12,8 @@ from scipy import sparse
 
 from dotears.cells.halves import lots
 from dotears.core.effects.effects import Effects
-from dotears.core.screen import CellMatrix, Screen, first_columns
-from dotears.effects.blocks import UNWANTED, blocks_holding
+from dotears.core.screen import Block, CellMatrix, Screen, first_columns
+from dotears.effects.blocks import UNWANTED, blocks_holding, each_block
 from dotears.effects.design import Design
 
 FEWEST_RESPONDERS = 10
@@ -47,14 +47,20 @@ def with_escape(
     read, places = np.unique(genes, return_inverse=True)
     fold = 2.0 ** np.nan_to_num(values[rows[:, None], genes])
     reference = _Reference.of(
-        screen.matrix.read(design.rows[controls], columns[read])[0], sizes[controls], places.reshape(genes.shape), fold
+        screen.matrix.read(design.rows[controls], columns[read])[0],
+        sizes[controls],
+        places.reshape(genes.shape),
+        fold,
     )
     cell = np.concatenate(cells)
     # Cells without a guide count as one more guide of their perturbation.
     guide = np.maximum(first_columns(design.guides.cells)[cell], -1)
     _, first, codes = np.unique(guide * len(rows) + owner, return_index=True, return_inverse=True)
     shares = _escaping_shares(counts, sizes[cell], owner, codes, fold, reference)
-    escaped, by_guide = np.bincount(owner, shares[codes]) / np.bincount(owner), np.full(len(design.guides.names), np.nan)
+    escaped, by_guide = (
+        np.bincount(owner, shares[codes]) / np.bincount(owner),
+        np.full(len(design.guides.names), np.nan),
+    )
     is_known = (guide[first] >= 0) & (np.bincount(codes) >= _FEWEST_CELLS)
     by_guide[guide[first][is_known]] = shares[is_known]
     table.loc[table.index[rows], "escaped"] = escaped
@@ -93,7 +99,12 @@ class _Reference:
 
 
 def _escaping_shares(
-    counts: np.ndarray, sizes: np.ndarray, owner: np.ndarray, guide: np.ndarray, fold: np.ndarray, controls: _Reference
+    counts: np.ndarray,
+    sizes: np.ndarray,
+    owner: np.ndarray,
+    guide: np.ndarray,
+    fold: np.ndarray,
+    controls: _Reference,
 ) -> np.ndarray:
     """Return each guide's share of escaping cells, by expectation-maximisation.
 
@@ -140,12 +151,19 @@ def _clearest(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 def _gather(matrix: CellMatrix, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return each row's values in its own columns, rows × columns."""
-    result = np.zeros(columns.shape, dtype=np.float32)
-    for block in blocks_holding(matrix, rows):
-        wanted, values = columns[block.places], matrix.load(block)
-        is_here = (wanted >= block.columns[0]) & (wanted <= block.columns[-1])
-        cell, place = np.nonzero(is_here & (block.places != UNWANTED)[:, None])
-        values = sparse.csr_array(values) if sparse.issparse(values) else values
-        if len(cell):
-            result[block.places[cell], place] = values[cell, wanted[cell, place] - block.columns[0]]
-    return np.nan_to_num(result, posinf=0)
+    result, blocks = np.zeros(columns.shape, dtype=np.float32), blocks_holding(matrix, rows)
+    for block, picked in zip(
+        blocks, each_block(_pick, blocks, matrix, columns, label="Reading cells"), strict=True
+    ):
+        result[block.places[block.places != UNWANTED]] += picked
+    return np.nan_to_num(result, copy=False, posinf=0)
+
+
+def _pick(block: Block, matrix: CellMatrix, columns: np.ndarray) -> np.ndarray:
+    """Return the wanted cells' values in their own columns, and 0 where those lie in another block."""
+    lines, values = np.flatnonzero(block.places != UNWANTED), matrix.load(block)
+    wanted = columns[block.places[lines]]
+    local = np.searchsorted(block.columns, wanted).clip(max=len(block.columns) - 1)
+    values = sparse.csr_array(values) if sparse.issparse(values) else values
+    picked = values[np.repeat(lines, local.shape[1]), local.ravel()].reshape(local.shape)
+    return np.where(block.columns[local] == wanted, picked, 0)

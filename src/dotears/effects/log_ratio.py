@@ -30,7 +30,9 @@ def log2_ratio(
     With few counts the likelihood is skewed. The error is taken a third of the way towards no effect, where
     the estimate over its error comes close to the signed root of the likelihood-ratio statistic.
     """
-    terms = tuple(np.ravel(each).astype(observed.dtype, copy=False) for each in (expected, scale, counting, rest))
+    terms = tuple(
+        np.ravel(each).astype(observed.dtype, copy=False) for each in (expected, scale, counting, rest)
+    )
     value, work = np.empty_like(terms[0]), np.empty_like(terms[0])
     _posterior_mode(np.ravel(observed), terms, work)
     _towards_no_effect(np.log(work, out=value), terms, work)

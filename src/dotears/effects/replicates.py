@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
 _TREND_GENES = 100  # in the running mean of the noise along the genes' means
 _FEWEST_GENES = 5
@@ -26,7 +26,9 @@ def moderate(noise: np.ndarray, mean: np.ndarray, n_free: float) -> tuple[np.nda
     excess = np.var(logs - trend) * window / (window - 1) - special.polygamma(1, n_free / 2)
     n_prior = window * n_free  # a trend from so many genes is worth no more than this
     if excess > special.polygamma(1, n_prior / 2):
-        n_prior = optimize.brentq(lambda df: special.polygamma(1, df / 2) - excess, 1e-3, n_prior)
+        from scipy.optimize import brentq  # slow to load, and seldom needed
+
+        n_prior = brentq(lambda df: special.polygamma(1, df / 2) - excess, 1e-3, n_prior)
     prior = np.exp(trend + _log_bias(n_prior))
     factor[known] = (n_prior * prior / noise[known] + n_free) / (n_prior + n_free)
     return factor, n_prior + n_free

@@ -1,6 +1,7 @@
 """The pass over the cells. It leaves sums for each group and gene, and a size for each cell."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from dotears._support import parallel
-from dotears._support.progress import track
 from dotears.core.screen import Block, CellMatrix, Screen
-from dotears.effects.blocks import UNWANTED, blocks_holding
+from dotears.effects.blocks import UNWANTED, blocks_holding, each_block
 from dotears.effects.design import Design
 from dotears.effects.kernels import Csr, add_dense, add_sparse
 from dotears.effects.survey import Survey
 
 _MOST_DOUBLES = 2**23  # in one table of sums; beyond this, half the memory is worth more than the last digits
+_ADDING_THREADS = 4  # more would wait for the memory
 _LABEL = "Summing cells"
 
 
@@ -80,9 +81,7 @@ def sum_cells(
     )
     blocks = blocks_holding(screen.matrix, design.rows)
     totals = None
-    if any(
-        len(block.columns) < len(genes) for block in blocks
-    ):  # a size needs the whole cell, so a pass more
+    if any(len(block.columns) < len(genes) for block in blocks):  # a size needs the whole cell
         totals = sum(_over_stretches(_total_stretch, blocks, plan))
     results = _over_stretches(_sum_stretch, blocks, plan, totals)
     sums, sizes, dying = next(results)
@@ -105,14 +104,12 @@ def _over_stretches(function: Any, blocks: list[Block], plan: _Plan, *shared: An
 
 
 def _loaded(blocks: list[Block], plan: _Plan) -> Iterator[tuple[Block, tuple[Any, np.ndarray]]]:
-    if plan.matrix.is_on_disk:  # the next blocks are read while this one is summed
-        return zip(blocks, parallel.map(_load, blocks, plan, label=_LABEL, threads=2), strict=True)
-    return ((block, _load(block, plan)) for block in track(blocks, _LABEL))
+    return zip(blocks, each_block(_load, blocks, plan.matrix, plan, label=_LABEL), strict=True)
 
 
-def _load(block: Block, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:
+def _load(block: Block, matrix: CellMatrix, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:
     """Return a block in the columns of the sums, and its cells' totals: NaN where a value is not finite."""
-    values = plan.matrix.load(block)
+    values = matrix.load(block)
     values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
     spoilt = np.flatnonzero(plan.is_spoilt[block.columns])
     if sparse.issparse(values):
@@ -124,7 +121,9 @@ def _load(block: Block, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:
         values[:, spoilt] = 0
     with np.errstate(invalid="ignore", over="ignore"):
         mitochondrial = values[:, np.flatnonzero(plan.is_mitochondrial[block.columns])].sum(axis=1)
-        totals = np.column_stack([values @ plan.in_size[block.columns], np.ravel(mitochondrial)]).astype(float)
+        totals = np.column_stack([values @ plan.in_size[block.columns], np.ravel(mitochondrial)]).astype(
+            float
+        )
     columns = plan.summed_as[block.columns]
     if (columns < 0).any():
         values, columns = values[:, np.flatnonzero(columns >= 0)], columns[columns >= 0]
@@ -161,17 +160,35 @@ def _sum_stretch(
     )
     sizes = np.zeros(len(plan.parts[0]))
     dying = np.zeros(len(plan.parts[0]), dtype=bool)
-    for block, (values, own_totals) in _loaded(blocks, plan):
-        lines = np.flatnonzero(block.places != UNWANTED)
-        cells = block.places[lines]
-        total, mitochondrial = (own_totals[lines] if totals is None else totals[cells]).T
-        size = plan.sizes[cells] if plan.sizes is not None else total if plan.centre is None else 1.0
-        sizes[cells] = np.where(np.isfinite(total + size), np.maximum(size, 0), 0)
-        if np.isfinite(plan.dying_share):
-            dying[cells] = (sizes[cells] > 0) & (mitochondrial > plan.dying_share * total)
-        sizes[cells] *= ~dying[cells]
-        add: Any = add_sparse if isinstance(values, tuple) else add_dense
-        for part, tables in zip(plan.parts, sums, strict=True):
-            chosen = lines, cells, sizes[cells] * part[cells]
-            add(values, chosen, (groups, guides, background), (tables.groups, tables.guides, tables.background), tables.squares)
+    no_squares = zeros(0)
+    with ThreadPoolExecutor(min(parallel.cores(), _ADDING_THREADS)) as pool:
+        for block, (values, own_totals) in _loaded(blocks, plan):
+            lines = np.flatnonzero(block.places != UNWANTED)
+            cells = block.places[lines]
+            sizes[cells], dying[cells] = _sizes(
+                own_totals[lines] if totals is None else totals[cells], cells, plan
+            )
+            add: Any = add_sparse if isinstance(values, tuple) else add_dense
+            additions = []  # each to tables of its own
+            for part, tables in zip(plan.parts, sums, strict=True):
+                counts = part[cells] & (sizes[cells] > 0)
+                chosen = lines[counts], cells[counts], sizes[cells[counts]]
+                additions += [
+                    pool.submit(add, values, chosen, groups, tables.groups, tables.squares),
+                    pool.submit(add, values, chosen, guides, tables.guides, no_squares),
+                    pool.submit(add, values, chosen, background, tables.background, no_squares),
+                ]
+            for addition in additions:
+                addition.result()
     return sums, sizes, dying
+
+
+def _sizes(totals: np.ndarray, cells: np.ndarray, plan: _Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Return these cells' sizes and the mask of the dying, from their total and mitochondrial counts."""
+    total, mitochondrial = totals.T
+    size = plan.sizes[cells] if plan.sizes is not None else total if plan.centre is None else 1.0
+    size = np.where(np.isfinite(total + size), np.maximum(size, 0), 0)
+    if np.isinf(plan.dying_share):
+        return size, np.zeros(len(cells), dtype=bool)
+    dying = (size > 0) & (mitochondrial > plan.dying_share * total)
+    return size * ~dying, dying

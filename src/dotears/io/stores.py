@@ -148,7 +148,9 @@ def _may_be_zeros(array: Any, store: Any) -> bool:
 
 def request_rows(array: Any, rows: np.ndarray) -> None:
     """Ask the system for these rows of a plain HDF5 matrix all at once. HDF5 would wait for each in turn."""
-    if (start := _plain_offset(array)) is None or (size := array.shape[1] * array.dtype.itemsize) < _PAGE_BYTES:
+    if (start := _plain_offset(array)) is None or (
+        size := array.shape[1] * array.dtype.itemsize
+    ) < _PAGE_BYTES:
         return
     descriptor = array.file.id.get_vfd_handle()
     with suppress(OSError):  # it is only a hint

@@ -28,17 +28,17 @@ def checked_errors(errors: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
     """Return the standard errors in the order of `values`: positive, and infinite where nothing is known."""
     errors = _aligned(_numbers_by_name(errors, "errors"), values)
     array = errors.to_numpy()
-    if (array < 0).any():
+    if (least := np.fmin.reduce(array, axis=None)) < 0:
         row, column = np.argwhere(array < 0)[0]
         raise InputError(
             f"The error of {errors.index[row]} on {errors.columns[column]} is {array[row, column]:g}, and a "
             "standard error cannot be negative. Give the effects first and their standard errors second."
         )
-    if not array.any():
+    if least == 0 and not array.any():
         raise InputError(
             "All the errors are 0. Give standard errors, or leave them out to have them estimated."
         )
-    if n_certain := int(np.count_nonzero(np.nan_to_num(values.to_numpy()[array == 0]))):
+    if least == 0 and (n_certain := int(np.count_nonzero(np.nan_to_num(values.to_numpy()[array == 0])))):
         log.warning("Took %s with a standard error of 0 as unknown.", counted(n_certain, "effect"))
     unknown = np.empty(array.shape, dtype=bool)  # filled by rows, as a whole genome's masks are large
     for mask, row, effects in zip(unknown, array, values.to_numpy(), strict=True):

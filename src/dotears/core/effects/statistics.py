@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 if TYPE_CHECKING:
     from dotears.core.effects.effects import Effects
@@ -20,7 +20,7 @@ WORKED, FAILED, TOO_FEW_TO_TELL = "worked", "failed", "too few cells to tell"
 _MODEST_LOG2_CHANGE = 0.5
 _RESPONDER_Z = 4.0  # about what one responder among many genes needs
 _HALVED, _MANY_RESPONDERS = -1.0, 10
-_BLOCK = 256  # rows or columns at a time, which bounds the temporary arrays
+_BLOCK = 64  # rows or columns at a time, which bounds the temporary arrays
 
 
 def z_scores(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -51,9 +51,9 @@ def responder_cutoffs(sizes: np.ndarray, tested: np.ndarray) -> np.ndarray:
     """
     ranked = np.sort(np.where(tested, sizes, 0), axis=1)[:, ::-1]
     n_candidates = np.count_nonzero(p_values(ranked.max(axis=0)) <= RESPONSE_FDR)
-    ranked = ranked[:, :n_candidates]
-    allowed = RESPONSE_FDR * np.arange(1, n_candidates + 1) / np.maximum(tested.sum(1, keepdims=True), 1)
-    return np.where(p_values(ranked) <= allowed, ranked, np.inf).min(axis=1, initial=np.inf)
+    ranked, (n_tests, kind) = ranked[:, :n_candidates], np.unique(tested.sum(axis=1), return_inverse=True)
+    needed = -ndtri(RESPONSE_FDR / 2 * np.arange(1, n_candidates + 1) / np.maximum(n_tests, 1)[:, None])
+    return np.where(ranked >= needed[kind], ranked, np.inf).min(axis=1, initial=np.inf)
 
 
 def responses(values: np.ndarray, errors: np.ndarray, own: Entries) -> np.ndarray:
