@@ -16,7 +16,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from peers import CONTROL, PEERS, write_sparse_copy
+from peers import CONTROL, PEERS, PREPARATION
 
 # Each real screen's column of targets, its controls' label and its column of batches.
 SCREENS = {
@@ -134,11 +134,10 @@ def peers(arguments):
         data.X = data.X.astype(np.float32)
         with tempfile.TemporaryDirectory() as scratch:
             data.write_h5ad(path := Path(scratch) / "screen.h5ad")
-            write_sparse_copy(path, scratch)
-            for peer in PEERS:
+            for peer in [PREPARATION, *PEERS]:
                 command = [arguments.peers, Path(__file__).with_name("peers.py"), peer, path, scratch]
                 subprocess.run(command, check=True, capture_output=True)
-                p_values[peer] = np.load(Path(scratch) / f"{peer}.npy")
+            p_values |= {peer: np.load(Path(scratch) / f"{peer}.npy") for peer in PEERS}
         shares = ", ".join(f"{tool} {100 * np.mean(p < 0.001):.1f}" for tool, p in p_values.items())
         print(f"| {name} | {harm or 'none'} | {shares} |", flush=True)
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import anndata
 import numpy as np
-from scipy import sparse
 
 CONTROL = "non-targeting"
+PREPARATION = "crispyx's normalisation"
 
 
 def normalised(path):
@@ -25,11 +25,11 @@ def normalised(path):
     return data
 
 
-def write_sparse_copy(path, folder):
-    """Write the file that crispyx reads, since it takes only sparse logarithms. This is not timed."""
-    data = normalised(path)
-    data.X = sparse.vstack([sparse.csr_matrix(block) for block, _, _ in data.chunked_X(2000)], "csr")
-    data.write_h5ad(Path(folder) / "sparse.h5ad")
+def prepare_for_crispyx(path, folder):
+    """Let crispyx write the file that its t-test reads, since that takes only sparse logarithms."""
+    import crispyx
+
+    crispyx.pp.normalize_total_log1p(path, Path(folder) / "sparse.h5ad", verbose=False)
 
 
 def with_crispyx(path, folder):
@@ -60,4 +60,7 @@ PEERS = {"crispyx": with_crispyx, "illico": with_illico, "pdex": with_pdex}
 
 if __name__ == "__main__":
     peer, screen, scratch = sys.argv[1:]
-    np.save(Path(scratch) / f"{peer}.npy", PEERS[peer](screen, scratch))
+    if peer == PREPARATION:
+        prepare_for_crispyx(screen, scratch)
+    else:
+        np.save(Path(scratch) / f"{peer}.npy", PEERS[peer](screen, scratch))

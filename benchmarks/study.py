@@ -16,7 +16,7 @@ import anndata
 import h5py
 import numpy as np
 from measuring import measure, print_measured
-from peers import PEERS, write_sparse_copy
+from peers import PEERS, PREPARATION
 
 from dotears.simulation.generators.saturating.cells import write_saturating_screen
 from dotears.simulation.generators.saturating.experiment import SaturatingDesign
@@ -32,6 +32,10 @@ def write_screen(path, n_perturbations, n_genes, median_cells):
     rng = np.random.default_rng(0)
     design = SaturatingDesign(n_genes=n_genes, n_perturbations=n_perturbations, median_cells=median_cells)
     write_saturating_screen(path, design, rng)
+    add_doublets(path, rng)
+
+
+def add_doublets(path, rng):
     with h5py.File(path, "r+") as file:
         obs = anndata.io.read_elem(file["obs"])
         perturbed = np.flatnonzero(obs["gene"] != "non-targeting")
@@ -63,9 +67,7 @@ def main():
             print_measured("a bare pass over the file", [sys.executable, "-c", BARE_PASS, screen])
             for name, source in sources.items():
                 print_measured(f"effects, {name}", [sys.executable, "-c", EFFECTS, screen], source)
-        if arguments.peers:
-            write_sparse_copy(screen, scratch)
-        for peer in PEERS if arguments.peers else ():
+        for peer in [PREPARATION, *PEERS] if arguments.peers else ():
             command = [arguments.peers, Path(__file__).with_name("peers.py"), peer, screen, scratch]
             print_measured(peer, command, limit=arguments.limit)
         for name, source in sources.items() if "study" in arguments.jobs else ():

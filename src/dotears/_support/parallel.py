@@ -69,6 +69,16 @@ def map_unordered(function: Callable[..., T], items: Iterable[Any], *shared: Any
     return _run(function, items, shared, cores(), _first_come)
 
 
+def in_threads(function: Callable[[Any], object], items: Iterable[Any]) -> None:
+    """Call `function` on every item, on this machine's cores, for what it writes to arrays."""
+    items = list(items)
+    if (threads := min(cores(), len(items))) > 1:
+        deque(_on_threads(threads, function, items, (), _in_order), maxlen=0)
+        return
+    for item in items:
+        function(item)
+
+
 def _run(
     function: Callable[..., T], items: Iterable[Any], shared: tuple, threads: int, collect: _Collect
 ) -> Iterator[T]:

@@ -32,7 +32,7 @@ def blocks_holding(matrix: CellMatrix, rows: np.ndarray) -> list[Block]:
 def each_block(
     function: Callable[..., T], blocks: list[Block], matrix: CellMatrix, *shared: Any, label: str
 ) -> Iterator[T]:
-    """Yield `function(block, matrix, *shared)` for each block. From a file, the next ones are read meanwhile."""
+    """Yield `function(block, matrix, *shared)` for each block, while a file's next ones are read."""
     if matrix.is_on_disk:
         return parallel.map(function, blocks, matrix, *shared, label=label, threads=2)
     return (function(block, matrix, *shared) for block in track(blocks, label))

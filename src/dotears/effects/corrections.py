@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dotears._support import parallel
 from dotears.effects import agreement, composition, controls, replicates
 from dotears.effects.artefacts import add_variance
 from dotears.effects.contrasts import Contrasts
@@ -106,7 +107,8 @@ def _remove_shifts(
     """Subtract each row's `known` shift and whatever more its genes clearly show. Return the sum."""
     values -= known[:, None].astype(values.dtype)
     reference, shifts = np.searchsorted(survey.columns, survey.reference), known.copy()
-    for rows in _row_blocks(len(values), len(reference)) if len(reference) else ():
+
+    def remove(rows: slice) -> None:
         others = np.where(reference == targets[rows, None], np.nan, np.take(values[rows], reference, axis=1))
         expected = composition.Shift(at_depth.size[rows] - known[rows], at_depth.variance[rows])
         shift = composition.common_shift(
@@ -116,4 +118,6 @@ def _remove_shifts(
         for row in np.flatnonzero(shift.size):
             values[rows][row] -= shift.size[row]
             errors[rows][row] = np.sqrt(errors[rows][row] ** 2 + shift.variance[row])
+
+    parallel.in_threads(remove, _row_blocks(len(values), len(reference)) if len(reference) else ())
     return shifts

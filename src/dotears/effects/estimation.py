@@ -1,6 +1,7 @@
 """From a screen to its effects, and to those of its two halves."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from dotears.core.screen import Screen
 from dotears.effects import summary
 from dotears.effects.columns import choose_axes
 from dotears.effects.controls import NOT_IDLE, ControlCheck, with_labels_as_guides
-from dotears.effects.corrections import BLOCK_VALUES
+from dotears.effects.corrections import BLOCK_VALUES, ContrastTable
 from dotears.effects.design import TOO_FEW_CELLS, Design, design_of, fewest_cells, require_some
 from dotears.effects.escape import with_escape
 from dotears.effects.faults import faults_of
@@ -116,33 +117,31 @@ def _estimate(
             "another `layer`."
         )
     require_some(is_kept, {TOO_FEW_CELLS: list(design.perturbations)}, design.min_cells)
-    results: list[Effects] = []
-    for part in parts:
-        is_half = part is not parts[0]
-        try:
-            table = estimate_table(design, survey, sums.pop(0), sizes * part, in_sample=not halves)
-        except InputError:  # a half without replicates
-            if not is_half:
-                raise
-            return results[:1]
-        if not is_half and not left_out_controls and table.faults.get("controls", ControlCheck()).not_idle:
-            return table.faults["controls"]
-        fewest = _fewest_in_half(design) if is_half else design.min_cells
-        details = summary.describe(screen, design, survey, sizes, dying, part, is_kept) | {
-            "kind": options.kind
-        }
-        if not is_half:
-            details["faults"] = faults_of(screen, design, table, dying, left_out_controls)
-        effects = summary.as_effects(
+
+    def as_effects(table: ContrastTable, part: np.ndarray, fewest: int, **more: Any) -> Effects:
+        details = summary.describe(screen, design, survey, sizes, dying, part, is_kept)
+        details |= {"kind": options.kind, **more}
+        return summary.as_effects(
             screen, design, survey, table, sizes * part, columns, is_kept, fewest, details
         )
-        results.append(replace(effects, guide_values=None, guide_errors=None) if is_half else effects)
-        del effects, table  # a half's guides take four times the memory of its effects
-    whole = results[0]
+
+    def of_half(half: np.ndarray) -> Effects:
+        table = estimate_table(design, survey, sums.pop(1), sizes * half, in_sample=False)
+        return replace(as_effects(table, half, _fewest_in_half(design)), guide_values=None, guide_errors=None)
+
+    # The halves come first, since their guides' tables take most of the memory and are not kept.
+    try:
+        of_halves = list(map(of_half, halves))
+    except InputError:  # a half without replicates
+        of_halves = []
+    table = estimate_table(design, survey, sums[0], sizes, in_sample=True)
+    if not left_out_controls and table.faults.get("controls", ControlCheck()).not_idle:
+        return table.faults["controls"]
+    faults = faults_of(screen, design, table, dying, left_out_controls)
+    whole = as_effects(table, parts[0], design.min_cells, faults=faults)
     whole = replace(whole, perturbations=whole.perturbations.join(abundance_changes(screen)))
     has_single_cells = screen.holds_counts and not (design.holds_samples or design.has_several)
-    results[0] = with_escape(whole, screen, design, sizes, columns) if has_single_cells else whole
-    return results
+    return [with_escape(whole, screen, design, sizes, columns) if has_single_cells else whole, *of_halves]
 
 
 def _needed_bytes(screen: Screen, design: Design, n_wanted: int, n_parts: int) -> int:

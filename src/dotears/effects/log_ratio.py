@@ -11,13 +11,13 @@ import numpy as np
 from dotears._support.compiling import compiled
 
 _kernel = partial(compiled, error_model="numpy")
-_ONE, _HALF, _THREE = np.float32([1, 0.5, 3])
+_ONE, _HALF, _THREE = np.float32(1), np.float32(0.5), np.float32(3)
 _PRIOR_COUNT = np.float32(0.5)  # of the log-F(1, 1) prior on a fold change, which keeps a zero count's finite
 _TESTED_Z = np.float32(3)  # up to here, an error must serve a test against no effect
 _LONGEST_WAY = np.float32(1.3)  # standard errors, from a rise towards no effect
 _LN2 = float(np.log(2))
 
-_Terms = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # `expected`, `scale`, `counting` and `rest`
+_Terms = tuple[np.ndarray, ...]  # `expected`, `scale`, `counting` and `rest`
 
 
 def log2_ratio(

@@ -178,7 +178,7 @@ def read_rows(array: Any, first: int, stop: int, columns: slice) -> np.ndarray:
 
 
 def _plain_offset(array: Any) -> int | None:
-    """Return where an HDF5 matrix starts in its file, if it lies there in one piece and the system can help."""
+    """Return where an HDF5 matrix starts in its file, if it is in one piece and the system can help."""
     if isinstance(array, h5py.Dataset) and hasattr(os, "posix_fadvise") and array.file.driver == "sec2":
         return array.id.get_offset()
     return None

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dotears._support import parallel
 from dotears.modules.noise import Standardised, find_cell_states, row_blocks
 from dotears.modules.programmes import Programmes
 from dotears.modules.shrinkage import error_levels, shrink
@@ -39,7 +40,8 @@ def denoise(table: Standardised, programmes: Programmes) -> Denoised:
     del chance
 
     own_variance = np.empty(len(scores), dtype=np.float32)
-    for block in row_blocks(residuals):
+
+    def shrink_rows(block: slice) -> None:
         precision, total = table.precision[block], programmes.residual_variance[block, None]
         known = precision > 0
         noise = programmes.noise_variance[block, None] * states.share_left / np.where(known, precision, 1)
@@ -55,4 +57,6 @@ def denoise(table: Standardised, programmes: Programmes) -> Denoised:
         own_doubt = own.variance * noise * noise_share
         own_variance[block] = np.sum(own_doubt * known * (np.abs(shared[block]) > 1), axis=1)
         residuals[block] = own_doubt + doubt * noise_share
+
+    parallel.in_threads(shrink_rows, row_blocks(residuals))
     return Denoised(shared, residuals, own_variance)

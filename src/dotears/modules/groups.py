@@ -26,6 +26,7 @@ _OTHER_RESPONSE = 0.05  # of a driver's squared response, outside the broad prog
 _WIDESPREAD = 0.1  # of all perturbations; beyond it, any clear other response counts
 _MIXED_DRIVERS = 0.25  # the share of a general programme's drivers that have such another response
 _LEADING_GENES, _NEARLY = 3, 0.6  # an effect counts in full from this share of the third largest on
+_PAIRS_AT_ONCE = 32  # each test reads all the sampled cells
 _WEAKEST = 9.0  # the squared length, in standard errors, of a response that is worth comparing
 
 
@@ -113,11 +114,13 @@ def find_groups(
             members = members[passes]
         if len(members) > 1:
             groups.append(members)
-    pairs = {tuple(sorted(pair)) for pair in enumerate(similarity.argmin(axis=1).tolist())}
+    pairs = np.unique(np.sort(np.c_[np.arange(len(rows)), similarity.argmin(axis=1)], axis=1), axis=0)
+    pairs = pairs[similarity[*pairs.T] < OPPOSITE]
     opposites = [
         (int(rows[one]), int(rows[other]), float(similarity[one, other]))
-        for one, other in sorted(pairs)
-        if similarity[one, other] < OPPOSITE and test.z_scores(rows[[one, other]], -1).max() > test.critical
+        for some in np.split(pairs, range(_PAIRS_AT_ONCE, len(pairs), _PAIRS_AT_ONCE))
+        if len(some)
+        for one, other in some[test.z_scores(rows[some], -1).max(axis=1) > test.critical]
     ]
     return groups, opposites
 
@@ -130,17 +133,21 @@ class _SharedResponseTest:
         self.levels = error_levels(table.gene_error)
         self.critical = critical_z(len(table.z) * (len(table.z) - 1) // 2)
 
-    def z_scores(self, rows: np.ndarray, sign: int = 1) -> np.ndarray:
-        """Return each row's z-score. The gene that adds most is left out, since one target makes no group."""
-        table, programmes = self.table, self.programmes
+    def z_scores(self, sets: np.ndarray, sign: int = 1) -> np.ndarray:
+        """Return the z-score of each row of a set, or of sets × rows.
+
+        The gene that adds most is left out, since one target makes no group.
+        """
+        table, programmes, rows, size = self.table, self.programmes, sets.ravel(), sets.shape[-1]
         z = table.z[rows] - programmes.control_error[table.batch[rows]] / table.row_error[rows, None]
         z -= programmes.scores[self.general][:, rows].T @ programmes.loadings[self.general]
         z *= np.minimum(table.precision[rows], 1) ** 0.5
-        others = shrink((z.sum(axis=0) - z) / np.float32((len(rows) - 1) ** 0.5), self.levels).mean
+        sums = np.repeat(z.reshape(-1, size, z.shape[1]).sum(axis=1), size, axis=0)
+        others = shrink((sums - z) / np.float32((size - 1) ** 0.5), self.levels).mean
         others *= table.precision[rows] > 0
         others[np.arange(len(rows)), (sign * others * z).argmax(axis=1)] = 0
         variance = squared_lengths(others) * table.noise_variance(others) * programmes.residual_variance[rows]
-        return sign * np.vecdot(others, z) / np.sqrt(np.maximum(variance, 1e-30))
+        return (sign * np.vecdot(others, z) / np.sqrt(np.maximum(variance, 1e-30))).reshape(sets.shape)
 
 
 def _without(mean: np.ndarray, table: Standardised, programmes: Programmes, chosen: np.ndarray) -> np.ndarray:

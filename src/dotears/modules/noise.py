@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.extmath import randomized_svd
 
+from dotears._support import parallel
 from dotears.core.effects.effects import Effects
 from dotears.modules.shrinkage import error_levels, shrink
 
@@ -56,10 +57,13 @@ def standardise(effects: Effects, rows: np.ndarray, genes: np.ndarray) -> Standa
     row_error, gene_error = np.exp(by_row), np.exp(by_gene)
 
     is_known[np.argsort(rows)[effects.own_entries[0]], np.argsort(genes)[effects.own_entries[1]]] = False
-    for block in row_blocks(z):
+
+    def scale_rows(block: slice) -> None:
         usual = np.outer(row_error[block], gene_error)
         z[block] = np.where(is_known[block], z[block] / usual, 0).clip(-_LARGEST_Z, _LARGEST_Z)
         errors[block] = np.where(is_known[block], np.minimum(usual / errors[block], _LARGEST_Z) ** 2, 0)
+
+    parallel.in_threads(scale_rows, row_blocks(z))
     batch = effects.perturbations.get("batch", pd.Series(0, effects.values.index)).to_numpy()[rows]
     batch = pd.factorize(batch, use_na_sentinel=False)[0]
     return Standardised(z, errors, row_error, gene_error, batch, _standardised_cells(effects, genes))

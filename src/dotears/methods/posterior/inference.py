@@ -176,14 +176,15 @@ def _leaving(n_rounds: int) -> Leaving:
 
 def _blocks(state: State, problem: Problem, blocks: list[np.ndarray]) -> list[GeneBlock]:
     equations, covariance = problem.equations, problem.covariance
-    candidates, factors = state.candidates, state.factors
+    every, factors = state.candidates, state.factors
+    candidates = every.take(np.flatnonzero(np.isin(every.gene, np.concatenate(blocks))))
     through, own_row_variance_factor = through_parents(candidates, equations, covariance)
     gene_variance = equations.gene_error.astype(float) ** 2 * through * state.noise.gene
     loading_precision = 1 / np.outer(gene_variance, np.append(factors.variances, _CONTROL_VARIANCE))
     own_share = np.pad(factors.own_share, [(0, 0), (0, 1)])
-    reverse = equations.own_gene[candidates.source], equations.own_source[candidates.gene]
+    reverse = equations.own_gene[every.source], equations.own_source[every.gene]
     can_reverse = (reverse[0] != NONE) & (reverse[1] != NONE)
-    reverse, reverse_alone = (reverse[0][can_reverse], reverse[1][can_reverse]), candidates.alone[can_reverse]
+    reverse, reverse_alone = (reverse[0][can_reverse], reverse[1][can_reverse]), every.alone[can_reverse]
     nowhere = np.zeros(0, dtype=int)
     tiered, tiers = (
         ((nowhere, nowhere), nowhere) if covariance is None else (covariance.tiered, covariance.tiers)
