@@ -65,3 +65,19 @@ def test_memory_follows_the_blocks_and_not_the_file(form, tmp_path, monkeypatch)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes / 2
+
+
+@pytest.mark.parametrize("dtype", ["<f4", ">f4", "<f8", "u1", ">i2"])
+@pytest.mark.parametrize("header_bytes", [0, 512])
+def test_a_plain_matrix_is_read_in_any_type_and_a_change_to_a_block_spares_the_file(
+    tmp_path, dtype, header_bytes
+):
+    values, path = np.random.default_rng(0).integers(1, 99, (300, 37)).astype(dtype), tmp_path / "m.h5"
+    with h5py.File(path, "w", userblock_size=header_bytes) as file:
+        file["X"] = values
+    before = path.read_bytes()
+    matrix = Matrix(matrix_at(open_store(path), "X"), "the file", (path, "X"))
+    (block,) = matrix.blocks(np.arange(150, 300))
+    matrix.load(block)[:] = 0
+    np.testing.assert_array_equal(matrix.load(block), values[150:])
+    assert path.read_bytes() == before

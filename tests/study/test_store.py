@@ -1,5 +1,8 @@
 import os
+import tracemalloc
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from dotears import InputError
@@ -28,3 +31,16 @@ def test_a_full_store_drops_what_was_used_longest_ago_but_nothing_of_the_last_da
     monkeypatch.setattr("dotears.study.store.MOST_BYTES", 0)
     store.make_room()
     assert list(filter(store.find, keys)) == keys[1:]
+
+
+def test_large_arrays_return_without_taking_memory_and_a_change_to_them_is_not_stored(tmp_path):
+    rng = np.random.default_rng(0)
+    table, array = pd.DataFrame(rng.random((2101, 1001))), rng.random(4_200_001, np.float32)
+    stored = Store(tmp_path).put("key", (table, array, np.arange(3)))
+    tracemalloc.start()
+    loaded = stored.load()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < array.nbytes / 10 and loaded[0].equals(table) and loaded[2].tolist() == [0, 1, 2]
+    loaded[1][:] = 0
+    np.testing.assert_array_equal(stored.load()[1], array)

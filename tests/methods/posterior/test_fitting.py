@@ -2,6 +2,7 @@ import json
 import logging
 from dataclasses import replace
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -248,3 +249,34 @@ def test_a_hint_is_trusted_as_far_as_the_screen_bears_it_out(linear_effects, ran
     else:
         assert abs(gain) < 0.02
         assert hinted.details["hints"]["odds_ratio"] < 2
+
+
+def test_stray_counts_of_rare_genes_make_no_edges():
+    n, rng = 300, np.random.default_rng(0)
+    means = np.tile(np.r_[np.full(2 * n, 4.0), np.geomspace(0.001, 0.03, 100)], (n + 1, 1))
+    means[range(n), range(n)] = means[range(n), range(n, 2 * n)] = 0.8
+    genes, target = (
+        [f"G{number}" for number in range(2 * n + 100)],
+        np.repeat(range(n + 1), [20] * n + [2000]),
+    )
+    obs = pd.DataFrame({"gene": np.array([*genes[:n], "non-targeting"])[target]}).rename(index=str)
+    cells = anndata.AnnData(rng.poisson(means[target]).astype(np.float32), obs, pd.DataFrame(index=genes))
+    probabilities = dotears.fit(cells).probabilities.loc[genes[:n], genes].to_numpy()
+    assert probabilities[:, 2 * n :].max() < 0.5
+    assert np.mean(probabilities[range(n), range(n, 2 * n)] > 0.9) > 0.95
+
+
+def test_resting_the_settled_genes_spares_work_and_gives_the_same_network(
+    linear_effects, random_weights, monkeypatch
+):
+    effects, chosen, unsettled = linear_effects(random_weights(80), error=0.15), [], inference._unsettled
+    monkeypatch.setattr(inference, "_LEARNING_ROUNDS", (8, 8))
+    monkeypatch.setattr(
+        inference, "_unsettled", lambda *given: chosen.append(unsettled(*given)) or chosen[-1]
+    )
+    rested = dotears.fit(effects, options={"tolerance": 0.001})
+    monkeypatch.setattr(inference, "_unsettled", lambda *_: np.arange(80))
+    assert rested.details["converged"] and len(chosen[-1]) < 40
+    np.testing.assert_allclose(
+        rested.probabilities, dotears.fit(effects, options={"tolerance": 0.001}).probabilities, atol=0.05
+    )
