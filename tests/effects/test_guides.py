@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import dotears
+from dotears.effects.agreement import compare_guides
 
 MOVED = [f"G{number}" for number in range(1, 9)]
 
@@ -76,3 +77,17 @@ def test_guides_are_told_apart_in_cells_with_several(bench, small):
     effects = bench.estimate(data)
     assert effects.guides.index[effects.guides["flag"] != ""].tolist() == ["G1_g0"]
     assert effects.guides["target_effect"].median() == pytest.approx(-2, abs=0.1)
+
+
+@pytest.mark.parametrize("weak_change", [-1e-2, -1e-3, -2e-4, -1e-4, 0])
+def test_a_guide_that_barely_works_hardly_widens_the_errors_in_either_precision(weak_change):
+    rng = np.random.default_rng(0)
+    errors = rng.uniform(0.1, 1, (2, 2000))
+    values = errors * rng.standard_normal(errors.shape)
+    values[:, 0], errors[:, 0] = (-1.3, weak_change), 0.2
+    exact, single = (
+        compare_guides(values.astype(dtype), errors.astype(dtype), np.array([0.45, 0.55]), 0).added_variance
+        for dtype in (np.float64, np.float32)
+    )
+    np.testing.assert_allclose(single, exact, rtol=0.01, atol=1e-3)
+    assert np.mean(exact > 0) < 0.01 and exact.max() < 10

@@ -83,6 +83,10 @@ def compare_guides(values: np.ndarray, errors: np.ndarray, shares: np.ndarray, t
     disagrees = is_alone | (own_doing > threshold**2)
     scatter = (apart - _CHANCE_SCATTER * chance).clip(0, np.inf)
     scatter[disagrees] = apart[disagrees] + expected_variance[disagrees]
+    # A guide that barely works, scaled up to a strong one, predicts anything. But no guide strays further
+    # than the guides lie from one another.
+    reach = values.max(axis=0, initial=0) - values.min(axis=0, initial=0)
+    np.minimum(scatter, reach**2 + variances.max(axis=0), out=scatter)
     added = (shares**2 * is_checked).astype(values.dtype) @ scatter
     if target >= 0:  # a knockout's guides may spare its mRNA to any degree
         added[target] = 0
@@ -103,18 +107,31 @@ def _expected_from_others(
     values: np.ndarray, variances: np.ndarray, shares: np.ndarray, strength: np.ndarray, is_alone: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return what the other guides predict of each guide, its variance, and whether any others predict it."""
-    information = shares @ strength**2 - shares * strength**2
+    strongest = int(np.argmax(shares * strength))
+    information = _sum_of_others(shares * strength**2, strongest)
     weight, factor = np.array(
         [shares * strength, strength / np.maximum(information, 1e-9) * (information > 1e-9)], values.dtype
     )[:, :, None]
-    expected = factor * (weight.ravel() @ values - weight * values)
-    variance = factor**2 * np.abs(weight.ravel() ** 2 @ variances - weight**2 * variances)
+    expected = factor * _sum_of_others(weight * values, strongest)
+    variance = factor**2 * _sum_of_others(weight**2 * variances, strongest)
     # A guide that stands alone gets no credit for being the stronger one.
     for guide in np.flatnonzero(is_alone):
         others = shares * (np.arange(len(shares)) != guide)
         weights = np.minimum(others * strength * factor[guide], others / others.sum())
         expected[guide], variance[guide] = weights @ values, weights**2 @ variances
     return expected, variance, factor.ravel() > 0
+
+
+def _sum_of_others(terms: np.ndarray, largest: int) -> np.ndarray:
+    """Return for each row the sum of the other rows. `terms` is overwritten.
+
+    The largest is never added and taken off again, which would round the others away.
+    """
+    kept, terms[largest] = terms[largest].copy(), 0
+    rest = terms.sum(axis=0)
+    np.subtract(rest + kept, terms, out=terms)
+    terms[largest] = rest
+    return terms
 
 
 def _confirmed_response(

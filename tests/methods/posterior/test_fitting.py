@@ -12,6 +12,8 @@ from dotears._support.errors import InputError
 from dotears.analyses.truth import average_precision
 from dotears.core.effects.effects import Effects
 from dotears.methods.posterior import inference
+from dotears.simulation.generators.saturating.effects import simulated_effects
+from dotears.simulation.generators.saturating.experiment import SaturatingDesign, plan_experiment
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -280,3 +282,15 @@ def test_resting_the_settled_genes_spares_work_and_gives_the_same_network(
     np.testing.assert_allclose(
         rested.probabilities, dotears.fit(effects, options={"tolerance": 0.001}).probabilities, atol=0.05
     )
+
+
+@pytest.mark.parametrize(("share", "widening"), [(0.45, np.inf), (0.45, 5000), (0.7, 5000)])
+def test_hubs_with_many_vague_effects_do_not_make_the_fit_diverge(share, widening):
+    rng = np.random.default_rng(0)
+    experiment = plan_experiment(SaturatingDesign(n_genes=600, n_perturbations=200), rng)
+    effects = simulated_effects(experiment, rng)
+    is_vague = rng.random(effects.values.shape) < share
+    is_vague[8:] = is_vague[effects.own_entries] = False
+    network = dotears.fit(Effects(effects.values, effects.errors * np.where(is_vague, widening, 1)))
+    assert network.details["converged"] and network.weights.abs().max(axis=None) < 15
+    assert precision_of(network, experiment.truth.to_numpy()) > 0.17  # 0.21 with all the effects

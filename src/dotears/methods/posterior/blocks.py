@@ -19,6 +19,7 @@ _PATH_RELATIVE_SD = (
 _UNINFORMATIVE_RELATIVE_SD = 1.0  # if paths and factors told nothing of the size of their effects
 _FITTED_WITHIN = 3.0  # a fitted effect may exceed the measured one by this many standard errors
 _FITTED_FROM = 0.25  # and counts as 0 below this many, which keeps the fitted effects sparse
+_MOST_PRECISE = 2.0  # times the usual: no entry counts for more towards the factors
 _CLEAR_PATH = 3.0  # standard errors of a predicted indirect effect
 _WORTH_WEIGHING = -4.0  # the log odds above which an edge is set against its alternatives
 _LARGEST_VARIANCE = 1e12  # of an estimate about which nothing is known
@@ -80,12 +81,15 @@ def update(block: GeneBlock, shared: Shared) -> Update:
             (old.weight, (old.gene, old.source)), (len(residuals), len(shared.activity))
         )
         residuals += shared.settling * (weights @ shared.perturbed).astype(np.float32).toarray()
+    # Scores are scaled back by a row's usual error, which would enlarge a far more precise entry.
+    precision = block.variances * np.outer(block.typical_error**-2, (_MOST_PRECISE / shared.row_error) ** 2)
+    precision = np.minimum(precision, 1, out=precision) * fit.precision
     return Update(
         candidates=candidates,
         steps=steps,
         change=change,
         fitted=_instruments(fit.predicted, block, stated, shared.row_error),
-        residuals=residuals * np.sqrt(fit.precision * shared.noise.row),
+        residuals=residuals * np.sqrt(precision * shared.noise.row),
         tally=tally,
         excess=excess_of(fit.unexplained / fit.kept, fit.precision * fit.kept),
     )

@@ -103,12 +103,17 @@ def equations_of(
 
 
 def _typical_errors(variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a factor for each gene and each row, from the means of the logarithms. Rows' are about 1."""
+    """Return a factor for each gene and each row, from the logarithms. Rows' are about 1.
+
+    A row takes its median, so that its vague entries do not set the scale of the rest.
+    """
     known = np.isfinite(variances)
     logs = np.log(variances, out=np.zeros_like(variances), where=known)
     overall = logs.sum(dtype=np.float64) / max(known.sum(), 1)
     n_rows = known.sum(axis=1)
     by_gene = np.where(n_rows > 0, logs.sum(axis=1, dtype=np.float64) / np.maximum(n_rows, 1), overall)
     np.subtract(logs, by_gene.astype(np.float32)[:, None], out=logs, where=known)
-    by_row = logs.sum(axis=0, dtype=np.float64) / np.maximum(known.sum(axis=0), 1)
+    by_row = np.array(
+        [np.median(row[own]) if own.any() else 0 for row, own in zip(logs.T, known.T, strict=True)]
+    )
     return np.exp(by_gene / 2).astype(np.float32), np.exp(by_row / 2).astype(np.float32)

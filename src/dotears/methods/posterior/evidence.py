@@ -12,6 +12,7 @@ import numpy as np
 
 OUTLIER_VARIANCES = (3.0, 9.0)  # a few estimates have these multiples of their stated variance
 CAUCHY_WIDTH = 2.0  # its squared scale, over the normal slab's variance with the estimate's added
+_VAGUE = 3.0  # an estimate's error, in standard deviations of the slab
 _LARGEST_EXPONENT = 50.0  # beyond it float32 overflows, or turns denormal and slow
 
 
@@ -33,6 +34,8 @@ class WeightEvidence:
     strong: np.ndarray  # the chance that the edge, if there is one, is one of the few strong ones
     size: np.ndarray  # the weight's posterior mean, given an edge
     posterior_variance: np.ndarray  # and its variance
+    usual_size: np.ndarray  # its posterior mean, given an edge from the normal distribution
+    usual_variance: np.ndarray
 
 
 def weigh(
@@ -50,18 +53,28 @@ def weigh(
     shrinkage = variance / total
     as_usual = np.sqrt(shrinkage) * bounded_exp(off_centre * off_centre / (-2 * total))
     strong_shrinkage = variance / (total * (CAUCHY_WIDTH / 2) + half_square)  # by Tweedie's formula
-    as_strong = strong_shrinkage / np.sqrt(shrinkage) * (tails.strong * math.sqrt(CAUCHY_WIDTH / math.tau))
-    density = as_usual * (1 - tails.strong) + as_strong
+    # The Cauchy's scale grows with the noise. A vague estimate gives it less say, or would get a huge weight.
+    wide = tails.strong * np.minimum(_VAGUE * np.sqrt(slab / total), 1)
+    as_strong = strong_shrinkage / np.sqrt(shrinkage) * (wide * math.sqrt(CAUCHY_WIDTH / math.tau))
+    density = as_usual * (1 - wide) + as_strong
     log_bayes_factor = np.log(density / null) + chi / wild
 
     strong, usual_size = as_strong / density, mean - off_centre * shrinkage
     gap, usual = mean * (1 - strong_shrinkage) - usual_size, 1 - strong
-    posterior_variance = usual * slab * shrinkage + strong * (
+    usual_variance = slab * shrinkage
+    posterior_variance = usual * usual_variance + strong * (
         variance * (1 - strong_shrinkage) + usual * gap * gap
     )
     outliers = as_mild / null, as_wild / null
     return WeightEvidence(
-        log_bayes_factor, density, outliers, strong, usual_size + strong * gap, posterior_variance
+        log_bayes_factor,
+        density,
+        outliers,
+        strong,
+        usual_size + strong * gap,
+        posterior_variance,
+        usual_size,
+        usual_variance,
     )
 
 

@@ -62,10 +62,10 @@ def judge(mean: np.ndarray, variance: np.ndarray, pairs: Pairs, prior: Prior) ->
     usual_edges = probability * (1 - evidence.strong)
     scaled = usual_edges / np.outer(prior.gene_scale[pairs.genes], prior.source_scale)
     sizes = np.zeros((4, N_TIERS))
-    sizes[:2] = by_tier(usual_edges), by_tier(scaled, evidence.size**2 + evidence.posterior_variance)
+    sizes[:2] = by_tier(usual_edges), by_tier(scaled, evidence.usual_size**2 + evidence.usual_variance)
     if pairs.slopes is not None:
         scaled *= pairs.slopes
-        sizes[2:] = by_tier(scaled, evidence.size), by_tier(scaled, pairs.slopes)
+        sizes[2:] = by_tier(scaled, evidence.usual_size), by_tier(scaled, pairs.slopes)
     null = 1 - probability
     null[own] = 0
     both = probability[pairs.reversed] * pairs.reverse_alone * prior.reverse_factor / lift
