@@ -58,7 +58,11 @@ def _sums(trial: Trial) -> list[float]:
     )
     on_cells = METHODS[network.method].fit_cells
     denoised = (
-        np.nan if on_cells else _gain_of(denoised_effects(trial.half)[0], trial.half.values.axes, trial)
+        np.nan
+        if on_cells
+        else _gain_of(
+            np.nan_to_num(denoised_effects(trial.half)[0], copy=False), trial.half.values.axes, trial
+        )
     )
     predicted, n_numbers = _through_edges(trial), np.count_nonzero(network.weights)
     by_edges = _gain_of(predicted, network.weights.axes, trial)
