@@ -123,7 +123,7 @@ def test_the_count_level_studies_rank_posterior_by_its_log_odds_and_by_name(tmp_
         sample.truth[pairs] != 0, np.nan_to_num(log_odds.to_numpy(float)[pairs], neginf=-1e9)
     )
     assert table.loc["posterior", "area"] == pytest.approx(expected)
-    assert (table["precision"] > 0.5).all()
+    assert (table["precision"] > 3 * np.mean(sample.truth[pairs] != 0)).all()  # three times a guess's
 
 
 def test_posterior_is_in_the_count_level_studies_alone():
