@@ -16,9 +16,7 @@ RESPONDING_Z = 3.0  # standard errors that mark a response in either direction, 
 _BLOCK_VALUES = 2**21
 
 Names: TypeAlias = pd.Index | pd.Series
-Pairs: TypeAlias = tuple[
-    np.ndarray, np.ndarray
-]  # places of sources and of nodes, broadcast against each other
+Pairs: TypeAlias = tuple[np.ndarray, np.ndarray]  # places of sources and of nodes, which broadcast
 
 
 @dataclass(frozen=True, eq=False)

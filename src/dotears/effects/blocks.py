@@ -31,8 +31,9 @@ def blocks_holding(matrix: CellMatrix, rows: np.ndarray) -> list[Block]:
 
 def each_block(
     function: Callable[..., T], blocks: list[Block], matrix: CellMatrix, *shared: Any, label: str
-) -> Iterator[T]:
-    """Yield `function(block, matrix, *shared)` for each block, while a file's next ones are read."""
+) -> Iterator[tuple[Block, T]]:
+    """Yield each block with `function(block, matrix, *shared)`, while a file's next ones are read."""
     if matrix.is_on_disk:
-        return parallel.map(function, blocks, matrix, *shared, label=label, threads=2)
-    return (function(block, matrix, *shared) for block in track(blocks, label))
+        results = parallel.map(function, blocks, matrix, *shared, label=label, threads=2)
+        return zip(blocks, results, strict=True)
+    return ((block, function(block, matrix, *shared)) for block in track(blocks, label))

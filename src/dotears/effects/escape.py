@@ -43,7 +43,8 @@ def with_escape(
     numbers = [number_of[name] for name in table.index[rows]]
     cells = [by_group[starts[number] : starts[number + 1]][:_MOST_CELLS] for number in numbers]
     owner = np.repeat(np.arange(len(rows)), list(map(len, cells)))
-    counts = _gather(screen.matrix, design.rows[np.concatenate(cells)], columns[genes][owner])
+    cell = np.concatenate(cells)
+    counts = _gather(screen.matrix, design.rows[cell], columns[genes][owner])
     read, places = np.unique(genes, return_inverse=True)
     fold = 2.0 ** np.nan_to_num(values[rows[:, None], genes])
     reference = _Reference.of(
@@ -52,15 +53,12 @@ def with_escape(
         places.reshape(genes.shape),
         fold,
     )
-    cell = np.concatenate(cells)
     # Cells without a guide count as one more guide of their perturbation.
     guide = np.maximum(first_columns(design.guides.cells)[cell], -1)
     _, first, codes = np.unique(guide * len(rows) + owner, return_index=True, return_inverse=True)
     shares = _escaping_shares(counts, sizes[cell], owner, codes, fold, reference)
-    escaped, by_guide = (
-        np.bincount(owner, shares[codes]) / np.bincount(owner),
-        np.full(len(design.guides.names), np.nan),
-    )
+    escaped = np.bincount(owner, shares[codes]) / np.bincount(owner)
+    by_guide = np.full(len(design.guides.names), np.nan)
     is_known = (guide[first] >= 0) & (np.bincount(codes) >= _FEWEST_CELLS)
     by_guide[guide[first][is_known]] = shares[is_known]
     table.loc[table.index[rows], "escaped"] = escaped
@@ -152,9 +150,7 @@ def _clearest(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
 def _gather(matrix: CellMatrix, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return each row's values in its own columns, rows × columns."""
     result, blocks = np.zeros(columns.shape, dtype=np.float32), blocks_holding(matrix, rows)
-    for block, picked in zip(
-        blocks, each_block(_pick, blocks, matrix, columns, label="Reading cells"), strict=True
-    ):
+    for block, picked in each_block(_pick, blocks, matrix, columns, label="Reading cells"):
         result[block.places[block.places != UNWANTED]] += picked
     return np.nan_to_num(result, copy=False, posinf=0)
 

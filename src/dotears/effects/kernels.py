@@ -5,9 +5,7 @@ import numpy as np
 from dotears._support.compiling import compiled
 
 Csr = tuple[np.ndarray, np.ndarray, np.ndarray]  # a CSR matrix's indptr, indices and data
-Chosen = tuple[
-    np.ndarray, np.ndarray, np.ndarray
-]  # rows of a block, the cells that they are, and their sizes
+Chosen = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows of a block, their cells, and those cells' sizes
 
 
 @compiled

@@ -104,7 +104,7 @@ def _over_stretches(function: Any, blocks: list[Block], plan: _Plan, *shared: An
 
 
 def _loaded(blocks: list[Block], plan: _Plan) -> Iterator[tuple[Block, tuple[Any, np.ndarray]]]:
-    return zip(blocks, each_block(_load, blocks, plan.matrix, plan, label=_LABEL), strict=True)
+    return each_block(_load, blocks, plan.matrix, plan, label=_LABEL)
 
 
 def _load(block: Block, matrix: CellMatrix, plan: _Plan) -> tuple[np.ndarray | Csr, np.ndarray]:

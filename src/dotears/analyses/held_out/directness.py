@@ -56,27 +56,23 @@ def _sums(trial: Trial) -> list[float]:
         np.sum(trial.fitted[block].values * held_out.inverse_errors * held_out.z, dtype=float)
         for block, held_out in _held_out_blocks(trial)
     )
-    on_cells = METHODS[network.method].fit_cells
-    denoised = (
-        np.nan
-        if on_cells
-        else _gain_of(
-            np.nan_to_num(denoised_effects(trial.half)[0], copy=False), trial.half.values.axes, trial
-        )
-    )
+    denoised = np.nan
+    if not METHODS[network.method].fit_cells:
+        means = np.nan_to_num(denoised_effects(trial.half)[0], copy=False)
+        denoised = _gain_of(means, trial.half.values.axes, trial)
+        del means
     predicted, n_numbers = _through_edges(trial), np.count_nonzero(network.weights)
     by_edges = _gain_of(predicted, network.weights.axes, trial)
     if network.programme_scores is not None and network.programme_loadings is not None:
         parts = network.programme_scores.to_numpy(), network.programme_loadings.to_numpy()
         predicted += parts[0] @ parts[1]
         n_numbers += sum(map(np.count_nonzero, parts))
-    gain, placed = (
-        _gain_of(predicted, network.weights.axes, trial),
-        _placed(predicted, network.weights.axes, grid),
-    )
+    gain, placed = 0.0, _placed(predicted, network.weights.axes, grid)
     in_errors = np.empty((len(grid.sources), len(grid.nodes)), dtype=np.float32)
     for block, held_out in _held_out_blocks(trial):
-        in_errors[block[0].ravel()] = placed[block] * held_out.inverse_errors
+        effects = placed[block]
+        gain += _gain(effects, held_out).sum(dtype=float)
+        in_errors[block[0].ravel()] = effects * held_out.inverse_errors
     del predicted, placed
     spread = 2 * trial.shuffled.spread(in_errors, grid)
     listed, table, table_gain = _plain_table(trial, int(n_numbers))
