@@ -1,4 +1,6 @@
+import hashlib
 import os
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -44,3 +46,11 @@ def test_large_arrays_return_without_taking_memory_and_a_change_to_them_is_not_s
     assert peak < array.nbytes / 10 and loaded[0].equals(table) and loaded[2].tolist() == [0, 1, 2]
     loaded[1][:] = 0
     np.testing.assert_array_equal(stored.load()[1], array)
+
+
+def test_a_value_in_the_first_format_is_not_found(tmp_path):
+    content = pickle.dumps(b"an empty log")
+    checksum = hashlib.sha256(content).hexdigest()[:32]
+    (tmp_path / f"{checksum}.pickle").write_bytes(content)
+    (tmp_path / "key.key").write_text(checksum)
+    assert Store(tmp_path).find("key") is None

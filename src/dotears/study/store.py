@@ -15,6 +15,7 @@ from dotears._support.atomic import PARTIAL
 from dotears._support.errors import InputError
 
 MOST_BYTES = 20 * 10**9
+_FORMAT_VERSION = 2  # of the values' files; those of another are not found, and are made again
 _KEPT_AT_LEAST_SECONDS = 24 * 3600
 _MAPPED_BYTES = 2**24  # an array of this size takes memory only where it is read
 _checksums: dict[tuple[int, ...], str] = {}
@@ -58,7 +59,7 @@ class Store:
 
     def find(self, key: str) -> Stored | None:
         """Return what is kept under this key, unless it is missing or damaged."""
-        pointer = self.folder / f"{key}.key"
+        pointer = self._pointer(key)
         try:
             checksum = pointer.read_text()
         except (OSError, ValueError):
@@ -83,7 +84,7 @@ class Store:
             checksum = _checksum(partial)
             stored = Stored(partial.replace(self.folder / f"{checksum}.pickle"))
             partial.write_text(checksum)
-            partial.replace(self.folder / f"{key}.key")
+            partial.replace(self._pointer(key))
         finally:
             partial.unlink(missing_ok=True)
         return stored
@@ -102,6 +103,9 @@ class Store:
             if is_spare and time.time() - stat.st_atime > _KEPT_AT_LEAST_SECONDS:
                 with suppress(OSError):
                     file.unlink()
+
+    def _pointer(self, key: str) -> Path:
+        return self.folder / f"{key}.{_FORMAT_VERSION}.key"
 
 
 def _write(value: Any, file: BinaryIO) -> None:
